@@ -14,7 +14,7 @@
  */
 
 export * from "./loop/mod.ts";
-export type * from "./transport/types.ts";
+export type * from "./transport/core/types.ts";
 
 export { IncompleteReadError } from "./transport/streams/requests.ts";
 export type * from "./transport/streams/types.ts";
@@ -27,7 +27,7 @@ export {
 } from "./transport/serial/connect.ts";
 export { openSerial, type SerialPort, type SerialPortOptions } from "./transport/serial/port.ts";
 export type * from "./transport/serial/types.ts";
-export * from "./transport/serial/discovery/mod.ts";
+export * from "./transport/serial/listing/mod.ts";
 
 export * from "./transport/net/mod.ts";
 export * from "./transport/pipe/mod.ts";

@@ -1,5 +1,5 @@
-import { show } from "../loop/options.ts";
-import { LONGEST_DELAY_MS } from "../loop/scheduler.ts";
+import { show } from "../loop/base/checks.ts";
+import { LONGEST_DELAY_MS } from "../loop/scheduling/scheduler.ts";
 import { UsageError } from "./errors.ts";
 
 /** One option of a command. */

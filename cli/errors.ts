@@ -1,4 +1,4 @@
-import { toError } from "../loop/errors.ts";
+import { toError } from "../loop/base/errors.ts";
 import { escapeText } from "./escape.ts";
 
 /** The command line is wrong, and nothing was touched. */

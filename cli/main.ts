@@ -1,4 +1,4 @@
-import { show } from "../loop/options.ts";
+import { show } from "../loop/base/checks.ts";
 import { closest, type Command, parseArgs } from "./args.ts";
 import { describe, Interrupted, OutputClosed, UsageError } from "./errors.ts";
 import { commandHelp, programHelp } from "./help.ts";

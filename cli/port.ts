@@ -1,12 +1,12 @@
 // What `monitor` and `send` share: naming a port, its settings, and noticing that it is stuck.
 
-import { show } from "../loop/options.ts";
-import { hex } from "../transport/serial/discovery/list.ts";
+import { show } from "../loop/base/checks.ts";
+import { hex } from "../transport/serial/listing/list.ts";
 import { checkOpenOptions } from "../transport/serial/options.ts";
 import type { SerialPort } from "../transport/serial/port.ts";
-import { failOnStall } from "../transport/serial/stall.ts";
+import { failOnStall } from "../loop/base/stall.ts";
 import type { PortInfo, SerialOptions, SerialTarget } from "../transport/serial/types.ts";
-import { isUrl, parseUrl } from "../transport/serial/url.ts";
+import { isUrl, parseUrl } from "../transport/serial/devices/url.ts";
 import { choice, duration, integer, toggle, type Values } from "./args.ts";
 import { describe, requirePermission, UsageError } from "./errors.ts";
 

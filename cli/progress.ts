@@ -1,4 +1,4 @@
-import { sleep } from "../transport/abortable.ts";
+import { sleep } from "../loop/base/abortable.ts";
 import { tell } from "./output.ts";
 
 const REDRAW_MS = 100;

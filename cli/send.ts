@@ -1,6 +1,6 @@
-import { DisconnectedError } from "../loop/errors.ts";
-import { show } from "../loop/options.ts";
-import { abortable } from "../transport/abortable.ts";
+import { DisconnectedError } from "../loop/base/errors.ts";
+import { show } from "../loop/base/checks.ts";
+import { abortable } from "../loop/base/abortable.ts";
 import { openSerial, type SerialPort } from "../transport/serial/port.ts";
 import { type Command, toggle } from "./args.ts";
 import { warnOfMark } from "./encoding.ts";

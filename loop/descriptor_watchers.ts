@@ -1,10 +1,10 @@
 import { holdLibc } from "../ffi/posix/errno.ts";
-import { type Callback, runCallback } from "./callbacks.ts";
-import { type Channel, NO_BYTES } from "./channel.ts";
-import { notSupported } from "./errors.ts";
-import { reportException } from "./exceptions.ts";
-import { checkInteger } from "./options.ts";
-import { duplicate, own, watchIfPossible } from "./posix/foreign.ts";
+import { type Callback, runCallback } from "./scheduling/callbacks.ts";
+import { type Channel, NO_BYTES } from "./completion/channel.ts";
+import { notSupported } from "./base/errors.ts";
+import { reportException } from "./base/exceptions.ts";
+import { checkInteger } from "./base/checks.ts";
+import { duplicate, own, watchIfPossible } from "./completion/posix/user_descriptors.ts";
 
 function watch(fd: number): Channel {
   const name = `descriptor ${fd}`;

@@ -1,24 +1,31 @@
-import type { Callback } from "./callbacks.ts";
-import { debug, resetDebug } from "./debug.ts";
-import { usedAfterClose } from "./errors.ts";
+import type { Callback } from "./scheduling/callbacks.ts";
+import { debug, resetDebug } from "./base/debug.ts";
+import { usedAfterClose } from "./base/errors.ts";
 import {
   type ExceptionContext,
   exceptions,
   printException,
   reportException,
-} from "./exceptions.ts";
-import { checkExecutor, createWorkerPool, type Executor } from "./executor.ts";
-import { getaddrinfo, getnameinfo } from "./names.ts";
-import { checkBoolean, checkFunction, checkNumber, checkText, show, signalOf } from "./options.ts";
-import { Runner } from "./runner.ts";
-import { type Handle, Scheduler, type TimerHandle } from "./scheduler.ts";
-import { SignalHandlers } from "./signals.ts";
-import { sockAccept, sockConnect, sockRecv, sockSendall } from "./sockets.ts";
-import { LoopTask, type Task, type TaskFunction, type TaskOptions } from "./task.ts";
-import { Mailboxes, type ThreadsafeCallback } from "./threadsafe.ts";
+} from "./base/exceptions.ts";
+import { checkExecutor, createWorkerPool, type Executor } from "./threads/executor.ts";
+import { getaddrinfo, getnameinfo } from "./sockets/dns.ts";
+import {
+  checkBoolean,
+  checkFunction,
+  checkNumber,
+  checkText,
+  show,
+  signalOf,
+} from "./base/checks.ts";
+import { Runner } from "./scheduling/runner.ts";
+import { type Handle, Scheduler, type TimerHandle } from "./scheduling/scheduler.ts";
+import { SignalHandlers } from "./signal_handlers.ts";
+import { sockAccept, sockConnect, sockRecv, sockSendall } from "./sockets/operations.ts";
+import { LoopTask, type Task, type TaskFunction, type TaskOptions } from "./scheduling/task.ts";
+import { Mailboxes, type ThreadsafeCallback } from "./threads/threadsafe.ts";
 import type { EventLoop, ExceptionHandler, TaskFactory } from "./types.ts";
-import { waiting } from "./waiter.ts";
-import { Watchers } from "./watchers.ts";
+import { waiting } from "./completion/waiter.ts";
+import { Watchers } from "./descriptor_watchers.ts";
 
 const DEFAULT_MAX_BLOCK_MS = waiting.maxBlockMs;
 

@@ -1,6 +1,6 @@
-import { type Callback, runCallback } from "./callbacks.ts";
-import { toError } from "./errors.ts";
-import { show } from "./options.ts";
+import { type Callback, runCallback } from "./scheduling/callbacks.ts";
+import { toError } from "./base/errors.ts";
+import { show } from "./base/checks.ts";
 
 /** One handler for each signal. */
 export class SignalHandlers {

@@ -1,11 +1,11 @@
-import type { ExceptionContext } from "./exceptions.ts";
-import type { Executor } from "./executor.ts";
-import type { AddressInfo, LookupOptions, NameInfo } from "./names.ts";
-import type { AbortOptions } from "./options.ts";
-import type { Handle, TimerHandle } from "./scheduler.ts";
-import type { SockAddress } from "./sockets.ts";
-import type { Task, TaskFunction, TaskOptions } from "./task.ts";
-import type { ThreadsafeCallback } from "./threadsafe.ts";
+import type { ExceptionContext } from "./base/exceptions.ts";
+import type { Executor } from "./threads/executor.ts";
+import type { AddressInfo, LookupOptions, NameInfo } from "./sockets/dns.ts";
+import type { AbortOptions } from "./base/checks.ts";
+import type { Handle, TimerHandle } from "./scheduling/scheduler.ts";
+import type { SockAddress } from "./sockets/operations.ts";
+import type { Task, TaskFunction, TaskOptions } from "./scheduling/task.ts";
+import type { ThreadsafeCallback } from "./threads/threadsafe.ts";
 
 /** Is told of errors that have no caller to go to, such as one thrown by a protocol's callback. */
 export type ExceptionHandler = (loop: EventLoop, context: ExceptionContext) => void;

@@ -1,5 +1,5 @@
-import { show } from "../../loop/options.ts";
-import { reconnecting } from "../../transport/serial/discovery/mod.ts";
+import { show } from "../../loop/base/checks.ts";
+import { reconnecting } from "../../transport/serial/listing/mod.ts";
 import { openSerial, type SerialPort } from "../../transport/serial/port.ts";
 import type { SerialOptions, SerialTarget } from "../../transport/serial/types.ts";
 import { choice, type Command, duration, fileName, toggle, type Values } from "../args.ts";

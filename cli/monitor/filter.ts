@@ -1,4 +1,4 @@
-import { DisconnectedError } from "../../loop/errors.ts";
+import { DisconnectedError } from "../../loop/base/errors.ts";
 import { FOREVER_MS } from "../args.ts";
 import { warnOfMark } from "../encoding.ts";
 import { chunksOf } from "../files.ts";

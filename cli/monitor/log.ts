@@ -1,4 +1,4 @@
-import { show } from "../../loop/options.ts";
+import { show } from "../../loop/base/checks.ts";
 import { fileError, openFile } from "../files.ts";
 import { writeAll } from "../output.ts";
 import { type Format, HexFormat, RawFormat, timestamp } from "./format.ts";

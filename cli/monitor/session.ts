@@ -1,4 +1,4 @@
-import { DisconnectedError } from "../../loop/errors.ts";
+import { DisconnectedError } from "../../loop/base/errors.ts";
 import type { SerialPort } from "../../transport/serial/port.ts";
 import { countBytes } from "../output.ts";
 import type { Log } from "./log.ts";

@@ -1,4 +1,4 @@
-import { NO_BYTES } from "../loop/channel.ts";
+import { NO_BYTES } from "../completion/channel.ts";
 
 const SMALLEST_STORE = 256;
 /** An emptied store larger than this is let go, so that an idle queue holds little. */

@@ -1,4 +1,4 @@
-import type { OsFailure } from "../ffi/failure.ts";
+import type { OsFailure } from "../../ffi/failure.ts";
 
 /**
  * A serial device went away: it was unplugged, lost power, or its far end closed.

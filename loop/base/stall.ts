@@ -1,4 +1,4 @@
-import { sleep } from "../abortable.ts";
+import { sleep } from "./abortable.ts";
 
 const LOOKS_PER_TIMEOUT = 8;
 

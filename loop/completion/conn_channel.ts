@@ -1,7 +1,7 @@
 import { type Channel, NO_BYTES, type ReadDone, type WriteDone } from "./channel.ts";
-import { usedAfterClose } from "./errors.ts";
-import { netError } from "./net_errors.ts";
-import { show } from "./options.ts";
+import { usedAfterClose } from "../base/errors.ts";
+import { netError } from "../base/net_errors.ts";
+import { show } from "../base/checks.ts";
 
 /** A pending read pins its buffer, so a quiet connection reads into a small one. */
 const SMALLEST_READ = 2 * 1024;

@@ -1,5 +1,5 @@
-import { endTiming, startTiming } from "./debug.ts";
-import { reportException } from "./exceptions.ts";
+import { endTiming, startTiming } from "../base/debug.ts";
+import { reportException } from "../base/exceptions.ts";
 
 /** A user's function, with its arguments forgotten. */
 export type Callback = (...args: never[]) => unknown;

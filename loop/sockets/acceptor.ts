@@ -1,4 +1,4 @@
-import { netError } from "./net_errors.ts";
+import { netError } from "../base/net_errors.ts";
 
 /** Serves accepts in call order. Deno cannot cancel one, so its connection waits for the next. */
 class Acceptor {

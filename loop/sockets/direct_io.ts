@@ -1,5 +1,5 @@
-import { type Channel, NO_BYTES } from "./channel.ts";
-import { usedAfterClose } from "./errors.ts";
+import { type Channel, NO_BYTES } from "../completion/channel.ts";
+import { usedAfterClose } from "../base/errors.ts";
 
 /** Runs jobs one at a time, in call order. A job that is given up while it waits never runs. */
 class Turns {

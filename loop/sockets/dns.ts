@@ -1,6 +1,6 @@
-import { osError } from "./errors.ts";
-import { netError } from "./net_errors.ts";
-import { checkChoice, checkInteger, checkKeys, checkText, show } from "./options.ts";
+import { osError } from "../base/errors.ts";
+import { netError } from "../base/net_errors.ts";
+import { checkChoice, checkInteger, checkKeys, checkText, show } from "../base/checks.ts";
 
 /** One address of a host. */
 export interface AddressInfo {

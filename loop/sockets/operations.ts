@@ -1,9 +1,9 @@
 // The loop's operations on sockets and serial handles that have no transport.
 
 import { acceptorOf } from "./acceptor.ts";
-import { channelOf, showAddress } from "./conn_channel.ts";
-import { checkFamily, lookUp } from "./names.ts";
-import { netError } from "./net_errors.ts";
+import { channelOf, showAddress } from "../completion/conn_channel.ts";
+import { checkFamily, lookUp } from "./dns.ts";
+import { netError } from "../base/net_errors.ts";
 import {
   type AbortOptions,
   checkBytes,
@@ -13,8 +13,8 @@ import {
   checkText,
   show,
   signalOf,
-} from "./options.ts";
-import { Sock, socks } from "./sock.ts";
+} from "../base/checks.ts";
+import { Sock, socks } from "./direct_io.ts";
 
 /** Where `sockConnect` connects: a TCP address, or a Unix socket's path. */
 export type SockAddress = { hostname: string; port: number } | { path: string };

@@ -2,7 +2,7 @@ import { assertEquals, assertLess, assertMatch } from "@std/assert";
 import { openWire } from "../rigs/pty.ts";
 import { assertSameBytes, decode, KiB, MiB, pattern, receive } from "../support/bytes.ts";
 import { staysPending } from "../support/waiting.ts";
-import { serve } from "../transport/serial/remote/server.ts";
+import { serve } from "../transport/serial/devices/remote/server.ts";
 import { wireTest } from "../transport/serial/subject.ts";
 import { assertFails, runCli, scratchFile, startCli } from "./support.ts";
 

@@ -8,7 +8,7 @@ import {
   assertStrictEquals,
 } from "@std/assert";
 import { TextLineStream } from "@std/streams";
-import { DisconnectedError } from "../../loop/errors.ts";
+import { DisconnectedError } from "../../loop/base/errors.ts";
 import { StreamConnection } from "../../transport/streams/connection.ts";
 import { assertSameBytes, decode, encode, KiB, pattern, receive } from "../support/bytes.ts";
 import { aWhile, eventually, staysPending } from "../support/waiting.ts";

@@ -1,4 +1,4 @@
-import type { Protocol, Transport } from "../../transport/types.ts";
+import type { Protocol, Transport } from "../../transport/core/types.ts";
 import { Recorder } from "../support/recorder.ts";
 
 /** The other end of a connection. Nothing but `read` empties it. Disposing it frees everything. */

@@ -8,7 +8,7 @@ import {
   assertStrictEquals,
   assertThrows,
 } from "@std/assert";
-import { DisconnectedError } from "../../loop/errors.ts";
+import { DisconnectedError } from "../../loop/base/errors.ts";
 import {
   assertSameBytes,
   concat,

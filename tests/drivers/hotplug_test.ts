@@ -7,12 +7,12 @@ import {
   reconnecting,
   watchPorts,
 } from "../../mod.ts";
-import { linuxPortsUnder } from "../../transport/serial/linux/ports.ts";
+import { linuxPortsUnder } from "../../transport/serial/listing/linux/ports.ts";
 import { ACM, clearWire, FTDI, SECOND_FTDI, UART } from "../rigs/qemu_devices.ts";
 import { KiB, pattern } from "../support/bytes.ts";
 import { countDescriptors } from "../support/script.ts";
 import { eventually, staysPending } from "../support/waiting.ts";
-import { watching } from "../transport/serial/discovery/support.ts";
+import { watching } from "../transport/serial/listing/support.ts";
 import {
   nextOf,
   openBoth,

@@ -11,7 +11,7 @@ import {
 } from "@std/assert";
 import { C } from "../../ffi/linux/constants.ts";
 import { openSerial, type SerialPort } from "../../mod.ts";
-import { openLocalDevice } from "../../transport/serial/local.ts";
+import { openLocalDevice } from "../../transport/serial/devices/local.ts";
 import { checkOpenOptions } from "../../transport/serial/options.ts";
 import { ACM, clearWire, FTDI, UART } from "../rigs/qemu_devices.ts";
 import { assertSameBytes, concat, decode, encode, KiB, pattern } from "../support/bytes.ts";

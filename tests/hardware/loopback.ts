@@ -1,6 +1,6 @@
 // `deno task loopback PORT`: checks a real adapter that has TX wired to RX and RTS to CTS.
 
-import { show } from "../../loop/options.ts";
+import { show } from "../../loop/base/checks.ts";
 import { listPorts, openSerial, type SerialPort } from "../../mod.ts";
 import manifest from "../../deno.json" with { type: "json" };
 

@@ -1,4 +1,4 @@
-import { Sock } from "../../loop/sock.ts";
+import { Sock } from "../../loop/sockets/direct_io.ts";
 import { openPty } from "../../transport/testing/pty.ts";
 import { hasWirePorts, openWirePort } from "./wine_ports.ts";
 

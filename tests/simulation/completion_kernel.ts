@@ -2,9 +2,9 @@ import { OverlappedEntry } from "../../ffi/windows/kernel32.ts";
 import { IoStatusBlock } from "../../ffi/windows/ntdll.ts";
 import { SerialStatus } from "../../ffi/windows/serial.ts";
 import { STATUS } from "../../ffi/windows/status.ts";
-import { Driver } from "../../loop/driver.ts";
-import { IocpBackend } from "../../loop/windows/backend.ts";
-import type { Batch, Handle, Kernel, Memory } from "../../loop/windows/kernel.ts";
+import { Driver } from "../../loop/completion/driver.ts";
+import { IocpBackend } from "../../loop/completion/windows/backend.ts";
+import type { Batch, Handle, Kernel, Memory } from "../../loop/completion/windows/kernel.ts";
 import type { Check, FakeKernel, Line } from "./line.ts";
 import type { Random } from "./random.ts";
 

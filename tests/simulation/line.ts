@@ -1,4 +1,4 @@
-import type { Channel } from "../../loop/channel.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
 import type { Random } from "./random.ts";
 
 /** The byte at an offset of the input. */

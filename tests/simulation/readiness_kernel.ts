@@ -1,13 +1,13 @@
 import { ERRNO } from "../../ffi/posix/system.ts";
-import { Driver } from "../../loop/driver.ts";
-import { ReadinessBackend } from "../../loop/posix/backend.ts";
+import { Driver } from "../../loop/completion/driver.ts";
+import { ReadinessBackend } from "../../loop/completion/posix/backend.ts";
 import {
   HUNG_UP,
   type Poller,
   READABLE,
   type Syscalls,
   WRITABLE,
-} from "../../loop/posix/kernel.ts";
+} from "../../loop/completion/posix/kernel.ts";
 import type { Check, FakeKernel, Line } from "./line.ts";
 import type { Random } from "./random.ts";
 

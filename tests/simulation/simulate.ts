@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers";
-import { exceptions } from "../../loop/exceptions.ts";
-import { waiting } from "../../loop/waiter.ts";
+import { exceptions } from "../../loop/base/exceptions.ts";
+import { waiting } from "../../loop/completion/waiter.ts";
 import { Clock } from "./clock.ts";
 import { completionKernel } from "./completion_kernel.ts";
 import { type Check, Line } from "./line.ts";

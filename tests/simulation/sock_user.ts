@@ -1,4 +1,4 @@
-import { Sock } from "../../loop/sock.ts";
+import { Sock } from "../../loop/sockets/direct_io.ts";
 import { User } from "./user.ts";
 
 /** Uses a bare handle, cancels at random, and resumes each write from its `bytesWritten`. */

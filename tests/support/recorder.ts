@@ -1,6 +1,6 @@
 import { getEventLoop } from "../../loop/event_loop.ts";
-import type { ExceptionContext } from "../../loop/exceptions.ts";
-import type { Protocol, Transport } from "../../transport/types.ts";
+import type { ExceptionContext } from "../../loop/base/exceptions.ts";
+import type { Protocol, Transport } from "../../transport/core/types.ts";
 import { concat } from "./bytes.ts";
 
 /** A protocol that notes each callback, and then runs the one of the same name in `hooks`. */

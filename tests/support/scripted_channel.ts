@@ -1,5 +1,10 @@
-import { type Channel, NO_BYTES, type ReadDone, type WriteDone } from "../../loop/channel.ts";
-import { StreamTransport } from "../../transport/stream_transport.ts";
+import {
+  type Channel,
+  NO_BYTES,
+  type ReadDone,
+  type WriteDone,
+} from "../../loop/completion/channel.ts";
+import { StreamTransport } from "../../transport/core/stream_transport.ts";
 import { StreamConnection } from "../../transport/streams/connection.ts";
 import { concat, encode } from "./bytes.ts";
 

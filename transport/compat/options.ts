@@ -1,4 +1,4 @@
-import { checkKeys } from "../../loop/options.ts";
+import { checkKeys } from "../../loop/base/checks.ts";
 
 /**
  * Refuses anything but an object, and a key that stands in for a `known` one in the wrong case.

@@ -1,4 +1,4 @@
-import type { Channel } from "../loop/channel.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
 
 const LONGEST_READ = 64 * 1024;
 

@@ -1,6 +1,11 @@
-import type { Channel } from "../loop/channel.ts";
-import { DisconnectedError, notSupported, toError, usedAfterClose } from "../loop/errors.ts";
-import { checkBytes } from "../loop/options.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
+import {
+  DisconnectedError,
+  notSupported,
+  toError,
+  usedAfterClose,
+} from "../../loop/base/errors.ts";
+import { checkBytes } from "../../loop/base/checks.ts";
 import { Inbox } from "./inbox.ts";
 import { Outbox } from "./outbox.ts";
 import { checkProtocol, ProtocolLink } from "./protocol_link.ts";

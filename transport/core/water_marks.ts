@@ -1,4 +1,4 @@
-import { checkInteger, checkKeys } from "../loop/options.ts";
+import { checkInteger, checkKeys } from "../../loop/base/checks.ts";
 import type { WriteBufferLimits } from "./types.ts";
 
 const DEFAULT_HIGH = 64 * 1024;

@@ -1,4 +1,4 @@
-import { checkInteger, checkKeys } from "../../loop/options.ts";
+import { checkInteger, checkKeys } from "../../loop/base/checks.ts";
 import { DamagePolicy, type FramingOptions, LARGEST_FRAME_SIZE } from "./damage.ts";
 import { FrameStream } from "./frame_stream.ts";
 import { checkMarker } from "./search.ts";

@@ -1,6 +1,6 @@
 // Joins a framer to a pair of Web Streams.
 
-import { checkBytes } from "../../loop/options.ts";
+import { checkBytes } from "../../loop/base/checks.ts";
 
 /** How many bytes of frames may wait for the reader before writes wait too. */
 const READ_AHEAD_BYTES = 64 * 1024;

@@ -1,5 +1,5 @@
 import { clearImmediate, setImmediate } from "node:timers";
-import { checkMilliseconds } from "../../loop/options.ts";
+import { checkMilliseconds } from "../../loop/base/checks.ts";
 import { DamagePolicy, type FramingOptions } from "./damage.ts";
 import { type Emit, type Framer, FrameStream } from "./frame_stream.ts";
 import { PartialFrame } from "./partial_frame.ts";

@@ -1,4 +1,4 @@
-import { ByteQueue } from "../byte_queue.ts";
+import { ByteQueue } from "../../loop/base/byte_queue.ts";
 import type { DamagePolicy } from "./damage.ts";
 
 /** Gathers a frame of unknown length. One that passes the limit is reported, and never held. */

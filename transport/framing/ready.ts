@@ -1,4 +1,4 @@
-import { ByteQueue } from "../byte_queue.ts";
+import { ByteQueue } from "../../loop/base/byte_queue.ts";
 import { DamagePolicy, type FramingOptions } from "./damage.ts";
 import { type Emit, type Framer, FrameStream } from "./frame_stream.ts";
 import { PartialFrame } from "./partial_frame.ts";

@@ -1,6 +1,6 @@
 // Markers, and finding them in input that may stop part-way through one.
 
-import { show } from "../../loop/options.ts";
+import { show } from "../../loop/base/checks.ts";
 
 /** Refuses anything but some text or bytes, and gives bytes that the caller cannot change. */
 export function checkMarker(name: string, value: unknown): Uint8Array {

@@ -1,11 +1,11 @@
 import type { Socket } from "node:dgram";
-import { showAddress } from "../../loop/conn_channel.ts";
-import { checkFamily, type Family, familyOf, lookUp } from "../../loop/names.ts";
-import { netError } from "../../loop/net_errors.ts";
-import { checkBoolean, checkFunction, signalOf } from "../../loop/options.ts";
-import { abortable } from "../abortable.ts";
-import { checkProtocol } from "../protocol_link.ts";
-import type { Connected } from "../types.ts";
+import { showAddress } from "../../loop/completion/conn_channel.ts";
+import { checkFamily, type Family, familyOf, lookUp } from "../../loop/sockets/dns.ts";
+import { netError } from "../../loop/base/net_errors.ts";
+import { checkBoolean, checkFunction, signalOf } from "../../loop/base/checks.ts";
+import { abortable } from "../../loop/base/abortable.ts";
+import { checkProtocol } from "../core/protocol_link.ts";
+import type { Connected } from "../core/types.ts";
 import { checkAddress, WILDCARD } from "./address.ts";
 import { type Peer, UdpTransport } from "./datagram_transport.ts";
 import { checkExisting, checkSocketKeys, has, requireAccess, takeOver } from "./options.ts";

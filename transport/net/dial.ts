@@ -1,10 +1,10 @@
-import { channelOf, showAddress } from "../../loop/conn_channel.ts";
-import { notSupported } from "../../loop/errors.ts";
-import { checkFamily, familyOf, lookUp } from "../../loop/names.ts";
-import { netError } from "../../loop/net_errors.ts";
-import { checkText, signalOf } from "../../loop/options.ts";
-import { Sock, socks } from "../../loop/sock.ts";
-import { abortable } from "../abortable.ts";
+import { channelOf, showAddress } from "../../loop/completion/conn_channel.ts";
+import { notSupported } from "../../loop/base/errors.ts";
+import { checkFamily, familyOf, lookUp } from "../../loop/sockets/dns.ts";
+import { netError } from "../../loop/base/net_errors.ts";
+import { checkText, signalOf } from "../../loop/base/checks.ts";
+import { Sock, socks } from "../../loop/sockets/direct_io.ts";
+import { abortable } from "../../loop/base/abortable.ts";
 import { checkAddress, checkHostname, checkPort } from "./address.ts";
 import { ready } from "./handshake.ts";
 import { type Link, linkOf, nodeLinkOf } from "./link.ts";

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { channelOf, ConnChannel, showAddress } from "../../loop/conn_channel.ts";
+import { channelOf, ConnChannel, showAddress } from "../../loop/completion/conn_channel.ts";
 import { addressOf } from "./address.ts";
 import { NodeConn } from "./node_conn.ts";
 

@@ -1,8 +1,8 @@
-import { acceptorOf } from "../../loop/acceptor.ts";
-import { showAddress } from "../../loop/conn_channel.ts";
-import { checkFamily, lookUp } from "../../loop/names.ts";
-import { netError } from "../../loop/net_errors.ts";
-import { checkBoolean, checkInteger, checkText } from "../../loop/options.ts";
+import { acceptorOf } from "../../loop/sockets/acceptor.ts";
+import { showAddress } from "../../loop/completion/conn_channel.ts";
+import { checkFamily, lookUp } from "../../loop/sockets/dns.ts";
+import { netError } from "../../loop/base/net_errors.ts";
+import { checkBoolean, checkInteger, checkText } from "../../loop/base/checks.ts";
 import { checkHostname, checkPort, WILDCARD } from "./address.ts";
 import { ready } from "./handshake.ts";
 import type { Link } from "./link.ts";

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import type { ByteConn } from "../../loop/conn_channel.ts";
+import type { ByteConn } from "../../loop/completion/conn_channel.ts";
 
 /** A `node:net` or `node:tls` socket, read and written as a `Deno.Conn` is. */
 export class NodeConn implements ByteConn {

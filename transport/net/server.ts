@@ -1,5 +1,5 @@
-import { debug } from "../../loop/debug.ts";
-import { reportException } from "../../loop/exceptions.ts";
+import { debug } from "../../loop/base/debug.ts";
+import { reportException } from "../../loop/base/exceptions.ts";
 import type { Link } from "./link.ts";
 import type { Listener } from "./listener.ts";
 import type { Greeter } from "./tls_server.ts";

@@ -1,8 +1,8 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
-import type { Channel } from "../../loop/channel.ts";
-import { Sock } from "../../loop/sock.ts";
-import { sleep } from "../abortable.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
+import { Sock } from "../../loop/sockets/direct_io.ts";
+import { sleep } from "../../loop/base/abortable.ts";
 import { NodeConn } from "./node_conn.ts";
 
 const LONGEST_READ = 64 * 1024;

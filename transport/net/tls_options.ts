@@ -1,5 +1,11 @@
-import { notSupported, toError } from "../../loop/errors.ts";
-import { checkBoolean, checkKeys, checkMilliseconds, checkText, show } from "../../loop/options.ts";
+import { notSupported, toError } from "../../loop/base/errors.ts";
+import {
+  checkBoolean,
+  checkKeys,
+  checkMilliseconds,
+  checkText,
+  show,
+} from "../../loop/base/checks.ts";
 import { checkHostname } from "./address.ts";
 import { has } from "./options.ts";
 import type { ClientTlsOptions, ServerTlsOptions, TlsOptions } from "./types.ts";

@@ -1,5 +1,5 @@
 import type { TLSSocket } from "node:tls";
-import { ConnChannel } from "../../loop/conn_channel.ts";
+import { ConnChannel } from "../../loop/completion/conn_channel.ts";
 import { handshake } from "./handshake.ts";
 import type { Link } from "./link.ts";
 import { TlsConn, Wire } from "./tls_conn.ts";

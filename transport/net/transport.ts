@@ -1,7 +1,7 @@
-import type { ConnChannel } from "../../loop/conn_channel.ts";
-import { sleep } from "../abortable.ts";
-import { StreamTransport } from "../stream_transport.ts";
-import type { Protocol } from "../types.ts";
+import type { ConnChannel } from "../../loop/completion/conn_channel.ts";
+import { sleep } from "../../loop/base/abortable.ts";
+import { StreamTransport } from "../core/stream_transport.ts";
+import type { Protocol } from "../core/types.ts";
 import type { Link } from "./link.ts";
 
 const LONGEST_READ = 64 * 1024;

@@ -1,6 +1,6 @@
 import type { Socket } from "node:dgram";
-import type { AbortOptions } from "../../loop/options.ts";
-import type { BaseProtocol, BaseTransport, FlowControl } from "../types.ts";
+import type { AbortOptions } from "../../loop/base/checks.ts";
+import type { BaseProtocol, BaseTransport, FlowControl } from "../core/types.ts";
 
 /** One end of a TCP or UDP socket. */
 export interface Address {

@@ -1,5 +1,10 @@
-import { type Channel, NO_BYTES, type ReadDone, type WriteDone } from "../../loop/channel.ts";
-import { sleep } from "../abortable.ts";
+import {
+  type Channel,
+  NO_BYTES,
+  type ReadDone,
+  type WriteDone,
+} from "../../loop/completion/channel.ts";
+import { sleep } from "../../loop/base/abortable.ts";
 
 const LONGEST_TRANSFER = 64 * 1024;
 /** The pause before a call that moved nothing is made again, and between interrupts. */

@@ -1,7 +1,7 @@
-import { checkFunction, checkInteger, checkText, show } from "../../loop/options.ts";
-import { protocolFor } from "../protocol_link.ts";
-import { StreamTransport } from "../stream_transport.ts";
-import type { Connected, Protocol, Transport } from "../types.ts";
+import { checkFunction, checkInteger, checkText, show } from "../../loop/base/checks.ts";
+import { protocolFor } from "../core/protocol_link.ts";
+import { StreamTransport } from "../core/stream_transport.ts";
+import type { Connected, Protocol, Transport } from "../core/types.ts";
 import { openPipe } from "./system.ts";
 
 /**

@@ -1,4 +1,4 @@
-import type { Channel } from "../../loop/channel.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
 import { openPosixPipe } from "./posix.ts";
 import { openWindowsPipe } from "./windows.ts";
 

@@ -3,11 +3,11 @@ import { NT } from "../../ffi/windows/ntdll.ts";
 import { lastStatus, PIPES, pipes } from "../../ffi/windows/pipes.ts";
 import { STATUS } from "../../ffi/windows/status.ts";
 import { toWide } from "../../ffi/windows/wide.ts";
-import type { Channel } from "../../loop/channel.ts";
-import { notSupported } from "../../loop/errors.ts";
-import { windowsDriver } from "../../loop/windows/driver.ts";
-import { statusError } from "../../loop/windows/errors.ts";
-import { nativeKernel } from "../../loop/windows/native_kernel.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
+import { notSupported } from "../../loop/base/errors.ts";
+import { windowsDriver } from "../../loop/completion/windows/driver.ts";
+import { statusError } from "../../loop/completion/windows/errors.ts";
+import { nativeKernel } from "../../loop/completion/windows/native_kernel.ts";
 import { CallChannel } from "./call_channel.ts";
 
 type Direction = "read" | "write";

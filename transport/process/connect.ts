@@ -1,6 +1,6 @@
-import { checkFunction } from "../../loop/options.ts";
-import { checkProtocol } from "../protocol_link.ts";
-import type { Connected } from "../types.ts";
+import { checkFunction } from "../../loop/base/checks.ts";
+import { checkProtocol } from "../core/protocol_link.ts";
+import type { Connected } from "../core/types.ts";
 import type { Launch } from "./launch.ts";
 import { checkSpawnOptions, PIPE } from "./options.ts";
 import { execLaunch, shellLaunch, spawn } from "./spawn.ts";

@@ -1,4 +1,4 @@
-import { checkBoolean, checkInteger, checkKeys, checkText, show } from "../../loop/options.ts";
+import { checkBoolean, checkInteger, checkKeys, checkText, show } from "../../loop/base/checks.ts";
 import type { SubprocessOptions } from "./types.ts";
 
 /**

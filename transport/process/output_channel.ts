@@ -1,5 +1,5 @@
-import { type Channel, NO_BYTES, type ReadDone } from "../../loop/channel.ts";
-import { netError } from "../../loop/net_errors.ts";
+import { type Channel, NO_BYTES, type ReadDone } from "../../loop/completion/channel.ts";
+import { netError } from "../../loop/base/net_errors.ts";
 
 /** Where a child's output comes from. */
 export interface Source {

@@ -1,4 +1,4 @@
-import { checkChoice, checkKeys, show } from "../../loop/options.ts";
+import { checkChoice, checkKeys, show } from "../../loop/base/checks.ts";
 import { checkArgument } from "./options.ts";
 import { system } from "./system.ts";
 

@@ -1,9 +1,9 @@
-import { netError } from "../../loop/net_errors.ts";
-import { show } from "../../loop/options.ts";
-import { sleep } from "../abortable.ts";
-import { checkProtocol, ProtocolLink } from "../protocol_link.ts";
-import { StreamTransport } from "../stream_transport.ts";
-import type { Protocol } from "../types.ts";
+import { netError } from "../../loop/base/net_errors.ts";
+import { show } from "../../loop/base/checks.ts";
+import { sleep } from "../../loop/base/abortable.ts";
+import { checkProtocol, ProtocolLink } from "../core/protocol_link.ts";
+import { StreamTransport } from "../core/stream_transport.ts";
+import type { Protocol } from "../core/types.ts";
 import type { Child } from "./spawn.ts";
 import type { SubprocessProtocol, SubprocessTransport } from "./types.ts";
 

@@ -1,10 +1,10 @@
-import { usedAfterClose } from "../../loop/errors.ts";
-import { checkFunction, show, signalOf } from "../../loop/options.ts";
-import { Sock, socks } from "../../loop/sock.ts";
-import { abortable } from "../abortable.ts";
-import { checkProtocol, protocolFor } from "../protocol_link.ts";
-import type { Connected, Protocol } from "../types.ts";
-import type { SerialDevice } from "./device.ts";
+import { usedAfterClose } from "../../loop/base/errors.ts";
+import { checkFunction, show, signalOf } from "../../loop/base/checks.ts";
+import { Sock, socks } from "../../loop/sockets/direct_io.ts";
+import { abortable } from "../../loop/base/abortable.ts";
+import { checkProtocol, protocolFor } from "../core/protocol_link.ts";
+import type { Connected, Protocol } from "../core/types.ts";
+import type { SerialDevice } from "./devices/device.ts";
 import { checkOpenOptions, OPEN_KEYS } from "./options.ts";
 import { openTarget } from "./target.ts";
 import { DeviceTransport } from "./transport.ts";

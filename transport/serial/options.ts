@@ -1,4 +1,4 @@
-import { notSupported } from "../../loop/errors.ts";
+import { notSupported } from "../../loop/base/errors.ts";
 import {
   checkBoolean,
   checkChoice,
@@ -6,8 +6,8 @@ import {
   checkKeys,
   checkMilliseconds,
   show,
-} from "../../loop/options.ts";
-import type { OpenOptions } from "./device.ts";
+} from "../../loop/base/checks.ts";
+import type { OpenOptions } from "./devices/device.ts";
 import type {
   ConfigureOptions,
   OutputSignals,

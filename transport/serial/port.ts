@@ -1,4 +1,4 @@
-import { type AbortOptions, checkKeys } from "../../loop/options.ts";
+import { type AbortOptions, checkKeys } from "../../loop/base/checks.ts";
 import { limitOf, StreamConnection } from "../streams/connection.ts";
 import type { Connection, StreamOptions } from "../streams/types.ts";
 import { createSerialConnection } from "./connect.ts";

@@ -1,9 +1,9 @@
-import type { OpenOptions, SerialDevice } from "./device.ts";
-import { checkTarget, pick } from "./discovery/filter.ts";
-import { listPorts, whatExists } from "./discovery/list.ts";
-import { openLocalDevice } from "./local.ts";
+import type { OpenOptions, SerialDevice } from "./devices/device.ts";
+import { checkTarget, pick } from "./listing/filter.ts";
+import { listPorts, whatExists } from "./listing/list.ts";
+import { openLocalDevice } from "./devices/local.ts";
 import type { SerialTarget } from "./types.ts";
-import { isUrl, openUrl } from "./url.ts";
+import { isUrl, openUrl } from "./devices/url.ts";
 
 async function openPath(path: string, options: OpenOptions): Promise<SerialDevice> {
   try {

@@ -1,11 +1,21 @@
-import { DisconnectedError, usedAfterClose } from "../../loop/errors.ts";
-import { type AbortOptions, checkChoice, checkMilliseconds, signalOf } from "../../loop/options.ts";
-import { abortable, sleep } from "../abortable.ts";
-import { EndedBy, EventQueue, type EventSink, type StopWatching } from "../event_queue.ts";
-import { StreamTransport } from "../stream_transport.ts";
-import type { Protocol } from "../types.ts";
+import { DisconnectedError, usedAfterClose } from "../../loop/base/errors.ts";
+import {
+  type AbortOptions,
+  checkChoice,
+  checkMilliseconds,
+  signalOf,
+} from "../../loop/base/checks.ts";
+import { abortable, sleep } from "../../loop/base/abortable.ts";
+import {
+  EndedBy,
+  EventQueue,
+  type EventSink,
+  type StopWatching,
+} from "../../loop/base/event_queue.ts";
+import { StreamTransport } from "../core/stream_transport.ts";
+import type { Protocol } from "../core/types.ts";
 import { ControlOrder } from "./control_order.ts";
-import type { SerialDevice } from "./device.ts";
+import type { SerialDevice } from "./devices/device.ts";
 import {
   byteTimeMs,
   changeSettings,
@@ -13,7 +23,7 @@ import {
   checkLinesAreFree,
   checkSignals,
 } from "./options.ts";
-import { failOnStall } from "./stall.ts";
+import { failOnStall } from "../../loop/base/stall.ts";
 import type {
   ConfigureOptions,
   DiscardDirection,

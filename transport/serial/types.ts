@@ -1,5 +1,5 @@
-import type { AbortOptions } from "../../loop/options.ts";
-import type { Transport } from "../types.ts";
+import type { AbortOptions } from "../../loop/base/checks.ts";
+import type { Transport } from "../core/types.ts";
 
 /** How RTS drives an RS-485 transceiver. */
 export interface Rs485Options {

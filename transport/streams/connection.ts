@@ -1,9 +1,9 @@
 import { setImmediate } from "node:timers";
-import { usedAfterClose } from "../../loop/errors.ts";
-import { type AbortOptions, checkInteger, show, signalOf } from "../../loop/options.ts";
-import { abortable } from "../abortable.ts";
-import type { StreamTransport } from "../stream_transport.ts";
-import type { Protocol } from "../types.ts";
+import { usedAfterClose } from "../../loop/base/errors.ts";
+import { type AbortOptions, checkInteger, show, signalOf } from "../../loop/base/checks.ts";
+import { abortable } from "../../loop/base/abortable.ts";
+import type { StreamTransport } from "../core/stream_transport.ts";
+import type { Protocol } from "../core/types.ts";
 import { ReadBuffer, type Request } from "./read_buffer.ts";
 import { readableOf } from "./readable.ts";
 import { exactly, line, takeSome, until } from "./requests.ts";

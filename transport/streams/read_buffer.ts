@@ -1,4 +1,4 @@
-import { ByteQueue } from "../byte_queue.ts";
+import { ByteQueue } from "../../loop/base/byte_queue.ts";
 
 /** What a request gives while it needs more bytes. */
 export const MORE: unique symbol = Symbol("more");

@@ -1,6 +1,6 @@
-import type { Channel } from "../../loop/channel.ts";
-import { notSupported } from "../../loop/errors.ts";
-import { Sock } from "../../loop/sock.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
+import { notSupported } from "../../loop/base/errors.ts";
+import { Sock } from "../../loop/sockets/direct_io.ts";
 import { openPty } from "./pty.ts";
 
 const LONGEST_COPY = 4096;

@@ -1,6 +1,6 @@
-import { usedAfterClose } from "../../loop/errors.ts";
-import { checkBoolean, checkChoice, checkKeys } from "../../loop/options.ts";
-import { End, virtualEnds } from "../serial/virtual/end.ts";
+import { usedAfterClose } from "../../loop/base/errors.ts";
+import { checkBoolean, checkChoice, checkKeys } from "../../loop/base/checks.ts";
+import { End, virtualEnds } from "../serial/devices/virtual/end.ts";
 
 /** Options of `createVirtualPair`. */
 export interface VirtualPairOptions {

@@ -1,7 +1,7 @@
-import { ERRNO } from "../../ffi/posix/system.ts";
+import { ERRNO } from "../../../ffi/posix/system.ts";
 import type { AttachOptions } from "../backend.ts";
 import { type Channel, NO_BYTES, type ReadDone, type WriteDone } from "../channel.ts";
-import { deviceError, disconnected, osError } from "../errors.ts";
+import { deviceError, disconnected, osError } from "../../base/errors.ts";
 import { HUNG_UP, type Poller, READABLE, type Syscalls, WRITABLE } from "./kernel.ts";
 
 /** Shared by every descriptor, so that an idle one holds no buffer. */

@@ -1,5 +1,5 @@
-import { failureOf, orErrno } from "../../ffi/posix/errno.ts";
-import { libc } from "../../ffi/posix/libc.ts";
+import { failureOf, orErrno } from "../../../ffi/posix/errno.ts";
+import { libc } from "../../../ffi/posix/libc.ts";
 import { Driver } from "../driver.ts";
 import { ReadinessBackend } from "./backend.ts";
 import { Epoll } from "./epoll.ts";

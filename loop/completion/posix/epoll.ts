@@ -1,9 +1,9 @@
-import { EPOLL, epoll, EpollEvent } from "../../ffi/linux/epoll.ts";
-import { closeAtThreadExit } from "../../ffi/linux/thread_exit.ts";
-import { failureOf, holdLibc, orErrno } from "../../ffi/posix/errno.ts";
-import { libc } from "../../ffi/posix/libc.ts";
-import { C, ERRNO } from "../../ffi/posix/system.ts";
-import { osError } from "../errors.ts";
+import { EPOLL, epoll, EpollEvent } from "../../../ffi/linux/epoll.ts";
+import { closeAtThreadExit } from "../../../ffi/linux/thread_exit.ts";
+import { failureOf, holdLibc, orErrno } from "../../../ffi/posix/errno.ts";
+import { libc } from "../../../ffi/posix/libc.ts";
+import { C, ERRNO } from "../../../ffi/posix/system.ts";
+import { osError } from "../../base/errors.ts";
 import { HUNG_UP, type Poller, READABLE, WRITABLE } from "./kernel.ts";
 
 const BATCH_SIZE = 128;

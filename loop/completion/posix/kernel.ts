@@ -1,4 +1,4 @@
-import type { OsFailure } from "../../ffi/failure.ts";
+import type { OsFailure } from "../../../ffi/failure.ts";
 
 // What a descriptor is watched for, or is ready for.
 export const READABLE = 1;

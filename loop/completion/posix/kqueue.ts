@@ -1,8 +1,8 @@
-import { Kevent, KQUEUE, kqueue, Timespec } from "../../ffi/darwin/kqueue.ts";
-import { failureOf, holdLibc, orErrno } from "../../ffi/posix/errno.ts";
-import { libc } from "../../ffi/posix/libc.ts";
-import { C, ERRNO } from "../../ffi/posix/system.ts";
-import { osError } from "../errors.ts";
+import { Kevent, KQUEUE, kqueue, Timespec } from "../../../ffi/darwin/kqueue.ts";
+import { failureOf, holdLibc, orErrno } from "../../../ffi/posix/errno.ts";
+import { libc } from "../../../ffi/posix/libc.ts";
+import { C, ERRNO } from "../../../ffi/posix/system.ts";
+import { osError } from "../../base/errors.ts";
 import { HUNG_UP, type Poller, READABLE, WRITABLE } from "./kernel.ts";
 
 const BATCH_SIZE = 128;

@@ -1,11 +1,11 @@
-import { isSuccess, STATUS } from "../../ffi/windows/status.ts";
+import { isSuccess, STATUS } from "../../../ffi/windows/status.ts";
 import type { AttachOptions } from "../backend.ts";
 import { type Channel, NO_BYTES, type ReadDone, type WriteDone } from "../channel.ts";
-import { notSupported, usedAfterClose } from "../errors.ts";
+import { notSupported, usedAfterClose } from "../../base/errors.ts";
 import { deviceStatusError, statusError } from "./errors.ts";
 import type { Handle } from "./kernel.ts";
 import { Operation } from "./operation.ts";
-import type { CompletionPort } from "./port.ts";
+import type { CompletionPort } from "./completion_port.ts";
 import { Reader } from "./reader.ts";
 
 const LONGEST_WRITE = 64 * 1024;

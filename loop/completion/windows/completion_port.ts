@@ -1,5 +1,5 @@
-import type { StructOf } from "../../ffi/struct.ts";
-import { OverlappedEntry } from "../../ffi/windows/kernel32.ts";
+import type { StructOf } from "../../../ffi/struct.ts";
+import { OverlappedEntry } from "../../../ffi/windows/kernel32.ts";
 import type { Batch, Handle, Kernel } from "./kernel.ts";
 
 const BATCH_SIZE = 128;

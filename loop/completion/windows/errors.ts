@@ -1,5 +1,5 @@
-import { failureOf, STATUS } from "../../ffi/windows/status.ts";
-import { disconnected, osError } from "../errors.ts";
+import { failureOf, STATUS } from "../../../ffi/windows/status.ts";
+import { disconnected, osError } from "../../base/errors.ts";
 
 /** How drivers fail a read, a write or a status request once the device is unplugged. */
 const GONE: ReadonlySet<number> = new Set([

@@ -1,4 +1,4 @@
-import { kernel32, WIN32 } from "../../ffi/windows/kernel32.ts";
+import { kernel32, WIN32 } from "../../../ffi/windows/kernel32.ts";
 import {
   IoStatusBlock,
   LONGEST_NAME,
@@ -6,8 +6,8 @@ import {
   ntdll,
   ObjectAttributes,
   UnicodeString,
-} from "../../ffi/windows/ntdll.ts";
-import { STATUS } from "../../ffi/windows/status.ts";
+} from "../../../ffi/windows/ntdll.ts";
+import { STATUS } from "../../../ffi/windows/status.ts";
 import type { Handle, Kernel, Memory } from "./kernel.ts";
 
 /** An overlapped handle must be given a file position, even where it means nothing. */

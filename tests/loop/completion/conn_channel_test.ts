@@ -1,7 +1,7 @@
 import { assertEquals, assertStrictEquals } from "@std/assert";
-import { channelOf, ConnChannel } from "../../loop/conn_channel.ts";
-import { assertSameBytes, concat, decode, encode, KiB, pattern } from "../support/bytes.ts";
-import { connPair } from "../transport/net/support.ts";
+import { channelOf, ConnChannel } from "../../../loop/completion/conn_channel.ts";
+import { assertSameBytes, concat, decode, encode, KiB, pattern } from "../../support/bytes.ts";
+import { connPair } from "../../transport/net/support.ts";
 
 const read = (channel: ConnChannel, max: number) =>
   new Promise<Uint8Array | null>((resolve) => channel.read(max, resolve));

@@ -1,8 +1,8 @@
 import { assert, assertEquals, assertFalse, assertRejects, assertThrows } from "@std/assert";
 import { delay } from "@std/async";
-import type { TaskFactory } from "../../loop/mod.ts";
-import { eventually } from "../support/waiting.ts";
-import { loopTest, nextBatch } from "./fresh_loop.ts";
+import type { TaskFactory } from "../../../loop/mod.ts";
+import { eventually } from "../../support/waiting.ts";
+import { loopTest, nextBatch } from "../fresh_loop.ts";
 
 const sleeps = (signal: AbortSignal) => delay(60_000, { signal });
 

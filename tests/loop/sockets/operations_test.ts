@@ -1,11 +1,11 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { channelOf } from "../../loop/conn_channel.ts";
-import { getEventLoop } from "../../loop/mod.ts";
-import { Sock } from "../../loop/sock.ts";
-import { loopContract } from "../contract/loop.ts";
-import { decode, encode, MiB } from "../support/bytes.ts";
-import { runScript } from "../support/script.ts";
-import { LOOP } from "./fresh_loop.ts";
+import { channelOf } from "../../../loop/completion/conn_channel.ts";
+import { getEventLoop } from "../../../loop/mod.ts";
+import { Sock } from "../../../loop/sockets/direct_io.ts";
+import { loopContract } from "../../contract/loop.ts";
+import { decode, encode, MiB } from "../../support/bytes.ts";
+import { runScript } from "../../support/script.ts";
+import { LOOP } from "../fresh_loop.ts";
 
 const loop = getEventLoop();
 const listen = () => Deno.listen({ hostname: "127.0.0.1", port: 0 });

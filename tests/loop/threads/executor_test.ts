@@ -1,8 +1,8 @@
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
-import { createWorkerPool } from "../../loop/mod.ts";
-import { runScript } from "../support/script.ts";
-import { aWhile, eventually } from "../support/waiting.ts";
-import { loopTest } from "./fresh_loop.ts";
+import { createWorkerPool } from "../../../loop/mod.ts";
+import { runScript } from "../../support/script.ts";
+import { aWhile, eventually } from "../../support/waiting.ts";
+import { loopTest } from "../fresh_loop.ts";
 
 /** Tells Workers apart. */
 const whoAmI = () => (globalThis as { id?: string }).id ??= crypto.randomUUID();
@@ -66,7 +66,7 @@ loopTest("each failure is its caller's, and the pool carries on", async (loop) =
 });
 
 Deno.test("it works from a remote URL with no permission, and lets the program end", async () => {
-  const root = import.meta.resolve("../..");
+  const root = import.meta.resolve("../../..");
   await using server = Deno.serve(
     { hostname: "127.0.0.1", port: 0, onListen() {} },
     async ({ url }) =>

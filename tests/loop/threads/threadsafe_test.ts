@@ -1,8 +1,8 @@
 import { assertEquals, assertThrows } from "@std/assert";
-import { getEventLoop } from "../../loop/mod.ts";
-import { KiB, MiB } from "../support/bytes.ts";
-import { runScript } from "../support/script.ts";
-import { LOOP, loopTest } from "./fresh_loop.ts";
+import { getEventLoop } from "../../../loop/mod.ts";
+import { KiB, MiB } from "../../support/bytes.ts";
+import { runScript } from "../../support/script.ts";
+import { LOOP, loopTest } from "../fresh_loop.ts";
 
 /** A Worker that makes `count` calls of `size` bytes each, and ends at once. */
 const SENDER = `data:text/javascript,${

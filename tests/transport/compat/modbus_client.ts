@@ -1,7 +1,7 @@
 // Prints three holding registers of unit 17, read with modbus-serial from the port in the argument.
 
 import modbus from "modbus-serial";
-import { binding } from "../../../transport/compat/node_binding.ts";
+import { binding } from "../../../transport/compat/node_binding/mod.ts";
 
 // Its declarations describe an ES module, and it is CommonJS.
 const client = new (modbus as unknown as typeof modbus.default)();

@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import { ReadlineParser } from "@serialport/parser-readline";
 import { SerialPortStream } from "@serialport/stream";
 import { assertEquals, assertFalse } from "@std/assert";
-import { binding } from "../../../transport/compat/node_binding.ts";
+import { binding } from "../../../transport/compat/node_binding/mod.ts";
 import { openWire } from "../../rigs/pty.ts";
 import { assertSameBytes, concat, encode, KiB, pattern, receive } from "../../support/bytes.ts";
 import { outputOf } from "../../support/script.ts";

@@ -2,8 +2,8 @@
 
 import { assertEquals, assertRejects, assertStrictEquals } from "@std/assert";
 import { WebSerial } from "../../../transport/compat/web_serial/serial.ts";
-import { EventQueue, type EventSink } from "../../../transport/event_queue.ts";
-import type { PortEvent } from "../../../transport/serial/discovery/mod.ts";
+import { EventQueue, type EventSink } from "../../../loop/base/event_queue.ts";
+import type { PortEvent } from "../../../transport/serial/listing/mod.ts";
 import type { PortInfo } from "../../../transport/serial/types.ts";
 import { runScript } from "../../support/script.ts";
 import { eventually } from "../../support/waiting.ts";

@@ -15,7 +15,7 @@ import { createVirtualPair, type VirtualPairOptions } from "../../../transport/t
 import { openWire } from "../../rigs/pty.ts";
 import { assertSameBytes, decode, encode, KiB, pattern, receive } from "../../support/bytes.ts";
 import { aWhile, staysPending } from "../../support/waiting.ts";
-import { comPort, serve } from "../serial/remote/server.ts";
+import { comPort, serve } from "../serial/devices/remote/server.ts";
 import { wireTest } from "../serial/subject.ts";
 import { assertDomError } from "./support.ts";
 

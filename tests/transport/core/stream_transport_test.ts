@@ -1,11 +1,11 @@
 import { assert, assertEquals, assertStrictEquals, assertThrows } from "@std/assert";
-import { DisconnectedError } from "../../loop/errors.ts";
-import { StreamTransport } from "../../transport/stream_transport.ts";
-import type { Protocol } from "../../transport/types.ts";
-import { decode, encode } from "../support/bytes.ts";
-import { catchExceptions, Recorder } from "../support/recorder.ts";
-import { ScriptedChannel } from "../support/scripted_channel.ts";
-import { aWhile } from "../support/waiting.ts";
+import { DisconnectedError } from "../../../loop/base/errors.ts";
+import { StreamTransport } from "../../../transport/core/stream_transport.ts";
+import type { Protocol } from "../../../transport/core/types.ts";
+import { decode, encode } from "../../support/bytes.ts";
+import { catchExceptions, Recorder } from "../../support/recorder.ts";
+import { ScriptedChannel } from "../../support/scripted_channel.ts";
+import { aWhile } from "../../support/waiting.ts";
 
 function connect(hooks?: Protocol) {
   const channel = new ScriptedChannel();

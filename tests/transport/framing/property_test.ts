@@ -1,7 +1,7 @@
 import { assertEquals, assertGreater, assertLessOrEqual } from "@std/assert";
 import { stub } from "@std/testing/mock";
 import * as fc from "fast-check";
-import { ByteQueue } from "../../../transport/byte_queue.ts";
+import { ByteQueue } from "../../../loop/base/byte_queue.ts";
 import * as framing from "../../../transport/framing/mod.ts";
 import { bytesOf, chunkSizes, forAll, hex, join, run, split } from "./support.ts";
 

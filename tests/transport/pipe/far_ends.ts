@@ -6,11 +6,11 @@ import { libc, toCString } from "../../../ffi/posix/libc.ts";
 import { C, LIBC } from "../../../ffi/posix/system.ts";
 import { PIPES } from "../../../ffi/windows/pipes.ts";
 import { toWide } from "../../../ffi/windows/wide.ts";
-import type { Channel } from "../../../loop/channel.ts";
-import { posixDriver } from "../../../loop/posix/driver.ts";
-import { Sock } from "../../../loop/sock.ts";
-import { windowsDriver } from "../../../loop/windows/driver.ts";
-import { nativeKernel } from "../../../loop/windows/native_kernel.ts";
+import type { Channel } from "../../../loop/completion/channel.ts";
+import { posixDriver } from "../../../loop/completion/posix/driver.ts";
+import { Sock } from "../../../loop/sockets/direct_io.ts";
+import { windowsDriver } from "../../../loop/completion/windows/driver.ts";
+import { nativeKernel } from "../../../loop/completion/windows/native_kernel.ts";
 import type { FarEnd } from "../../contract/subject.ts";
 
 export type Direction = "read" | "write";

@@ -1,5 +1,5 @@
 import { assertInstanceOf } from "@std/assert";
-import { DisconnectedError } from "../../../loop/errors.ts";
+import { DisconnectedError } from "../../../loop/base/errors.ts";
 import { getEventLoop } from "../../../loop/event_loop.ts";
 import { createSerialConnection, openSerialHandle } from "../../../transport/serial/connect.ts";
 import { createVirtualPair } from "../../../transport/testing/mod.ts";

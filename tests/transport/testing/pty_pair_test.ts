@@ -1,5 +1,5 @@
 import { assertEquals, assertInstanceOf, assertRejects } from "@std/assert";
-import { DisconnectedError } from "../../../loop/errors.ts";
+import { DisconnectedError } from "../../../loop/base/errors.ts";
 import { openSerial } from "../../../transport/serial/port.ts";
 import { createPtyPair } from "../../../transport/testing/mod.ts";
 import { isWindows } from "../../rigs/pty.ts";

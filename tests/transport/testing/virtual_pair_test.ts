@@ -6,7 +6,7 @@ import {
   assertRejects,
   assertThrows,
 } from "@std/assert";
-import { DisconnectedError } from "../../../loop/errors.ts";
+import { DisconnectedError } from "../../../loop/base/errors.ts";
 import { openSerial, type SerialPortOptions } from "../../../transport/serial/port.ts";
 import { createVirtualPair, type VirtualPairOptions } from "../../../transport/testing/mod.ts";
 import { assertSameBytes, encode, KiB, pattern } from "../../support/bytes.ts";

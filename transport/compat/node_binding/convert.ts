@@ -1,6 +1,6 @@
-import { notSupported } from "../../../loop/errors.ts";
-import { checkBoolean, checkText, show } from "../../../loop/options.ts";
-import { hex } from "../../serial/discovery/list.ts";
+import { notSupported } from "../../../loop/base/errors.ts";
+import { checkBoolean, checkText, show } from "../../../loop/base/checks.ts";
+import { hex } from "../../serial/listing/list.ts";
 import type { PortInfo, SerialOptions } from "../../serial/types.ts";
 import { refuseMisspelt } from "../options.ts";
 import type { BindingOpenOptions, BindingPortInfo } from "./types.ts";

@@ -4,13 +4,13 @@
  * @module
  */
 
-import { listPorts } from "../serial/discovery/mod.ts";
-import { openSerial } from "../serial/port.ts";
-import { toBindingPortInfo, toSerialOptions, withDefaults } from "./node_binding/convert.ts";
-import { NodePort } from "./node_binding/port.ts";
-import type { Binding } from "./node_binding/types.ts";
+import { listPorts } from "../../serial/listing/mod.ts";
+import { openSerial } from "../../serial/port.ts";
+import { toBindingPortInfo, toSerialOptions, withDefaults } from "./convert.ts";
+import { NodePort } from "./port.ts";
+import type { Binding } from "./types.ts";
 
-export type * from "./node_binding/types.ts";
+export type * from "./types.ts";
 
 /**
  * Implements `@serialport/bindings-interface`.

@@ -1,6 +1,6 @@
 // Web IDL's conversions and the specification's checks. Every refusal is a TypeError.
 
-import { show } from "../../../loop/options.ts";
+import { show } from "../../../loop/base/checks.ts";
 import type { OutputSignals, UsbFilter } from "../../serial/types.ts";
 import { refuseMisspelt } from "../options.ts";
 import type { SerialOptions, SerialOutputSignals, SerialPortRequestOptions } from "./types.ts";

@@ -1,4 +1,4 @@
-import { DisconnectedError, toError } from "../../../loop/errors.ts";
+import { DisconnectedError, toError } from "../../../loop/base/errors.ts";
 
 /** Gives one of our errors the name that the specification has for it. */
 export function domError(name: string, thrown: unknown): DOMException {

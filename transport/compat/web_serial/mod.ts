@@ -12,7 +12,7 @@
  * @module
  */
 
-import { listPorts, watchPorts } from "../../serial/discovery/mod.ts";
+import { listPorts, watchPorts } from "../../serial/listing/mod.ts";
 import { WebSerial } from "./serial.ts";
 import type { Serial } from "./types.ts";
 

@@ -1,4 +1,4 @@
-import { abortable } from "../../abortable.ts";
+import { abortable } from "../../../loop/base/abortable.ts";
 import type { SerialPort } from "../../serial/port.ts";
 import { toBytes } from "./arguments.ts";
 import { streamError } from "./errors.ts";

@@ -1,5 +1,5 @@
-import type { Channel } from "../../loop/channel.ts";
-import type { EventSink, StopWatching } from "../event_queue.ts";
+import type { Channel } from "../../../loop/completion/channel.ts";
+import type { EventSink, StopWatching } from "../../../loop/base/event_queue.ts";
 import type {
   DiscardDirection,
   ErrorCounts,
@@ -9,7 +9,7 @@ import type {
   QueueSizes,
   SerialSettings,
   SignalChange,
-} from "./types.ts";
+} from "../types.ts";
 
 /** Checked options, with their defaults. */
 export interface OpenOptions {

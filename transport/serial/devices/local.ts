@@ -1,6 +1,6 @@
 // Selects this system's serial devices.
 
-import { show } from "../../loop/options.ts";
+import { show } from "../../../loop/base/checks.ts";
 import type { OpenOptions, SerialDevice } from "./device.ts";
 import { openPosixDevice } from "./posix/open.ts";
 import { openWindowsDevice } from "./windows/open.ts";

@@ -1,5 +1,5 @@
-import { show } from "../../loop/options.ts";
-import type { EventSink, StopWatching } from "../event_queue.ts";
+import { show } from "../../../loop/base/checks.ts";
+import type { EventSink, StopWatching } from "../../../loop/base/event_queue.ts";
 import type { SerialDevice } from "./device.ts";
 import { QueueChannel } from "./queue_channel.ts";
 import { INPUT_LINES } from "./sampling.ts";
@@ -12,7 +12,7 @@ import type {
   QueueSizes,
   SerialSettings,
   SignalChange,
-} from "./types.ts";
+} from "../types.ts";
 
 function subscribe<T>(sinks: Set<EventSink<T>>, sink: EventSink<T>): Promise<StopWatching> {
   sinks.add(sink);

@@ -1,10 +1,10 @@
 // Watching by sampling, for systems whose own wait for a line change cannot be cancelled. It runs
 // only while someone watches, and the driver's counters catch what happens between two samples.
 
-import { toError } from "../../loop/errors.ts";
-import { sleep } from "../abortable.ts";
-import type { EventSink, StopWatching } from "../event_queue.ts";
-import type { ErrorCounts, InputSignals, LineError, SignalChange } from "./types.ts";
+import { toError } from "../../../loop/base/errors.ts";
+import { sleep } from "../../../loop/base/abortable.ts";
+import type { EventSink, StopWatching } from "../../../loop/base/event_queue.ts";
+import type { ErrorCounts, InputSignals, LineError, SignalChange } from "../types.ts";
 
 const SAMPLE_INTERVAL_MS = 10;
 

@@ -1,5 +1,5 @@
-import { notSupported } from "../../loop/errors.ts";
-import { checkKeys, checkNumber, show } from "../../loop/options.ts";
+import { notSupported } from "../../../loop/base/errors.ts";
+import { checkKeys, checkNumber, show } from "../../../loop/base/checks.ts";
 import type { OpenOptions, SerialDevice } from "./device.ts";
 import { connect, type Server } from "./remote/connect.ts";
 import { Rfc2217Device } from "./remote/rfc2217_device.ts";

@@ -1,4 +1,4 @@
-import { checkInteger, checkKeys, checkText, show } from "../../../loop/options.ts";
+import { checkInteger, checkKeys, checkText, show } from "../../../loop/base/checks.ts";
 import type { PortInfo, SerialTarget, UsbFilter } from "../types.ts";
 import { hex, showPorts, whatExists } from "./list.ts";
 

@@ -1,4 +1,4 @@
-import { show } from "../../../loop/options.ts";
+import { show } from "../../../loop/base/checks.ts";
 import type { PortInfo } from "../types.ts";
 import type { ListedPort } from "./source.ts";
 import { systemPorts } from "./system.ts";

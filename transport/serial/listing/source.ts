@@ -1,4 +1,4 @@
-import type { EventSink, StopWatching } from "../../event_queue.ts";
+import type { EventSink, StopWatching } from "../../../loop/base/event_queue.ts";
 import type { PortInfo } from "../types.ts";
 
 /** A port, and what only discovery needs to know of it. */

@@ -1,8 +1,8 @@
 // Selects how this system knows its ports.
 
-import { notSupported } from "../../../loop/errors.ts";
-import { darwinPorts } from "../darwin/ports.ts";
-import { linuxPortsUnder } from "../linux/ports.ts";
+import { notSupported } from "../../../loop/base/errors.ts";
+import { darwinPorts } from "./darwin/ports.ts";
+import { linuxPortsUnder } from "./linux/ports.ts";
 import type { PortSource } from "./source.ts";
 import { windowsPorts } from "./windows/ports.ts";
 

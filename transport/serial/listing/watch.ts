@@ -1,8 +1,8 @@
-import { toError } from "../../../loop/errors.ts";
-import { type AbortOptions, signalOf } from "../../../loop/options.ts";
-import { EventQueue, type EventSink, type StopWatching } from "../../event_queue.ts";
+import { toError } from "../../../loop/base/errors.ts";
+import { type AbortOptions, signalOf } from "../../../loop/base/checks.ts";
+import { EventQueue, type EventSink, type StopWatching } from "../../../loop/base/event_queue.ts";
 import type { PortInfo } from "../types.ts";
-import { Bell } from "./bell.ts";
+import { Bell } from "../../../loop/base/notifier.ts";
 import { infoOf, inOrder } from "./list.ts";
 import type { ListedPort, PortSource } from "./source.ts";
 import { systemPorts } from "./system.ts";

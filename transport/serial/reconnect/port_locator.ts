@@ -1,7 +1,7 @@
 import type { SerialTarget } from "../types.ts";
-import { isUrl } from "../url.ts";
-import { matches, pick } from "./filter.ts";
-import { isTwin, type ListedPort, type PortSource } from "./source.ts";
+import { isUrl } from "../devices/url.ts";
+import { matches, pick } from "../listing/filter.ts";
+import { isTwin, type ListedPort, type PortSource } from "../listing/source.ts";
 
 /** Folds the ways to write a Windows name into one. No two ports elsewhere differ only in case. */
 function fold(path: string): string {

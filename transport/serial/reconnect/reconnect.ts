@@ -1,5 +1,5 @@
-import { signalOf } from "../../../loop/options.ts";
-import { sleep } from "../../abortable.ts";
+import { signalOf } from "../../../loop/base/checks.ts";
+import { sleep } from "../../../loop/base/abortable.ts";
 import { limitOf } from "../../streams/connection.ts";
 import { checkOpenOptions } from "../options.ts";
 import {
@@ -10,12 +10,12 @@ import {
   type SerialPortOptions,
 } from "../port.ts";
 import type { SerialTarget } from "../types.ts";
-import { Bell } from "./bell.ts";
-import { checkTarget } from "./filter.ts";
-import { Patience } from "./patience.ts";
-import { Seeker } from "./seeker.ts";
-import type { PortSource } from "./source.ts";
-import { systemPorts } from "./system.ts";
+import { Bell } from "../../../loop/base/notifier.ts";
+import { checkTarget } from "../listing/filter.ts";
+import { Patience } from "./retry_policy.ts";
+import { Seeker } from "./port_locator.ts";
+import type { PortSource } from "../listing/source.ts";
+import { systemPorts } from "../listing/system.ts";
 
 /** What reconnecting needs of the world. */
 export interface Ports extends PortSource {

@@ -1,10 +1,10 @@
 // The contract suites, through the real Kqueue, ReadinessBackend and Driver. Only the kernel is
 // played, by epoll, so these run on Linux. On macOS the ordinary suites use the real one.
 
-import { ERRNO } from "../../../ffi/posix/system.ts";
-import { loopContract } from "../../contract/loop.ts";
-import { streamsContract } from "../../contract/streams.ts";
-import { transportContract } from "../../contract/transport.ts";
+import { ERRNO } from "../../../../ffi/posix/system.ts";
+import { loopContract } from "../../../contract/loop.ts";
+import { streamsContract } from "../../../contract/streams.ts";
+import { transportContract } from "../../../contract/transport.ts";
 import { kqueueDriver, pipeOn, ptyOn, subjectOf } from "./kqueue_subjects.ts";
 import { Xnu } from "./xnu.ts";
 

@@ -1,17 +1,17 @@
-import { holdLibc } from "../../../ffi/posix/errno.ts";
-import { libc, toCString } from "../../../ffi/posix/libc.ts";
-import { C } from "../../../ffi/posix/system.ts";
-import type { Channel } from "../../../loop/channel.ts";
-import { Driver } from "../../../loop/driver.ts";
-import { ReadinessBackend } from "../../../loop/posix/backend.ts";
-import { posixDriver } from "../../../loop/posix/driver.ts";
-import { Kqueue } from "../../../loop/posix/kqueue.ts";
-import { Sock, socks } from "../../../loop/sock.ts";
-import { StreamTransport } from "../../../transport/stream_transport.ts";
-import type { HandleSubject } from "../../contract/loop.ts";
-import type { FarEnd, Subject } from "../../contract/subject.ts";
-import { openWire } from "../../rigs/pty.ts";
-import { KiB } from "../../support/bytes.ts";
+import { holdLibc } from "../../../../ffi/posix/errno.ts";
+import { libc, toCString } from "../../../../ffi/posix/libc.ts";
+import { C } from "../../../../ffi/posix/system.ts";
+import type { Channel } from "../../../../loop/completion/channel.ts";
+import { Driver } from "../../../../loop/completion/driver.ts";
+import { ReadinessBackend } from "../../../../loop/completion/posix/backend.ts";
+import { posixDriver } from "../../../../loop/completion/posix/driver.ts";
+import { Kqueue } from "../../../../loop/completion/posix/kqueue.ts";
+import { Sock, socks } from "../../../../loop/sockets/direct_io.ts";
+import { StreamTransport } from "../../../../transport/core/stream_transport.ts";
+import type { HandleSubject } from "../../../contract/loop.ts";
+import type { FarEnd, Subject } from "../../../contract/subject.ts";
+import { openWire } from "../../../rigs/pty.ts";
+import { KiB } from "../../../support/bytes.ts";
 import { makePipe, notOnLinux, type Xnu } from "./xnu.ts";
 
 interface Link {

@@ -5,14 +5,14 @@ import {
   assertRejects,
   assertThrows,
 } from "@std/assert";
-import { libc } from "../../../ffi/posix/libc.ts";
-import { ERRNO } from "../../../ffi/posix/system.ts";
-import { DisconnectedError } from "../../../loop/errors.ts";
-import { HUNG_UP, READABLE, WRITABLE } from "../../../loop/posix/kernel.ts";
-import { Kqueue } from "../../../loop/posix/kqueue.ts";
-import { Sock } from "../../../loop/sock.ts";
-import { decode, encode } from "../../support/bytes.ts";
-import { aWhile, eventually } from "../../support/waiting.ts";
+import { libc } from "../../../../ffi/posix/libc.ts";
+import { ERRNO } from "../../../../ffi/posix/system.ts";
+import { DisconnectedError } from "../../../../loop/base/errors.ts";
+import { HUNG_UP, READABLE, WRITABLE } from "../../../../loop/completion/posix/kernel.ts";
+import { Kqueue } from "../../../../loop/completion/posix/kqueue.ts";
+import { Sock } from "../../../../loop/sockets/direct_io.ts";
+import { decode, encode } from "../../../support/bytes.ts";
+import { aWhile, eventually } from "../../../support/waiting.ts";
 import { kqueueDriver, ptyOn } from "./kqueue_subjects.ts";
 import { FILTER, FLAG, makePipe, notOnLinux, Xnu } from "./xnu.ts";
 

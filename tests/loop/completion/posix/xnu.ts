@@ -2,12 +2,12 @@
 // `struct kevent` by offsets and numbers of its own, so it does not share a mistake with ffi/.
 
 import { assert, assertEquals } from "@std/assert";
-import { EPOLL, epoll, EpollEvent } from "../../../ffi/linux/epoll.ts";
-import { failureOf, holdLibc, orErrno } from "../../../ffi/posix/errno.ts";
-import { libc } from "../../../ffi/posix/libc.ts";
-import { C, ERRNO } from "../../../ffi/posix/system.ts";
-import type { Syscalls } from "../../../loop/posix/kernel.ts";
-import type { KqueueCalls } from "../../../loop/posix/kqueue.ts";
+import { EPOLL, epoll, EpollEvent } from "../../../../ffi/linux/epoll.ts";
+import { failureOf, holdLibc, orErrno } from "../../../../ffi/posix/errno.ts";
+import { libc } from "../../../../ffi/posix/libc.ts";
+import { C, ERRNO } from "../../../../ffi/posix/system.ts";
+import type { Syscalls } from "../../../../loop/completion/posix/kernel.ts";
+import type { KqueueCalls } from "../../../../loop/completion/posix/kqueue.ts";
 
 export const FILTER = { read: -1, write: -2, machPort: -8, user: -10 };
 export const FLAG = { add: 1, delete: 2, clear: 0x20, specific: 0x100, error: 0x4000, eof: 0x8000 };

@@ -2,11 +2,11 @@
 
 import { assert, assertEquals, assertInstanceOf, assertLess, assertThrows } from "@std/assert";
 import { stub } from "@std/testing/mock";
-import { IOCTL } from "../../../ffi/windows/serial.ts";
-import { STATUS } from "../../../ffi/windows/status.ts";
-import { DisconnectedError } from "../../../loop/errors.ts";
-import { decode, encode } from "../../support/bytes.ts";
-import { staysPending } from "../../support/waiting.ts";
+import { IOCTL } from "../../../../ffi/windows/serial.ts";
+import { STATUS } from "../../../../ffi/windows/status.ts";
+import { DisconnectedError } from "../../../../loop/base/errors.ts";
+import { decode, encode } from "../../../support/bytes.ts";
+import { staysPending } from "../../../support/waiting.ts";
 import { type Irp, ScriptedKernel } from "./scripted_kernel.ts";
 
 /** What one read or write comes to. */

@@ -3,12 +3,18 @@
 import { assertEquals } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { setImmediate } from "node:timers";
-import { OverlappedEntry } from "../../../ffi/windows/kernel32.ts";
-import { IoStatusBlock } from "../../../ffi/windows/ntdll.ts";
-import { isError, isSuccess, STATUS } from "../../../ffi/windows/status.ts";
-import { Driver } from "../../../loop/driver.ts";
-import { IocpBackend } from "../../../loop/windows/backend.ts";
-import type { Batch, Handle, Kernel, Memory, Request } from "../../../loop/windows/kernel.ts";
+import { OverlappedEntry } from "../../../../ffi/windows/kernel32.ts";
+import { IoStatusBlock } from "../../../../ffi/windows/ntdll.ts";
+import { isError, isSuccess, STATUS } from "../../../../ffi/windows/status.ts";
+import { Driver } from "../../../../loop/completion/driver.ts";
+import { IocpBackend } from "../../../../loop/completion/windows/backend.ts";
+import type {
+  Batch,
+  Handle,
+  Kernel,
+  Memory,
+  Request,
+} from "../../../../loop/completion/windows/kernel.ts";
 
 const JUNK = 0xDD;
 

@@ -2,8 +2,8 @@
 
 import { assertEquals, assertRejects, assertStringIncludes, assertThrows } from "@std/assert";
 import { listPorts, openSerial, reconnecting } from "../../../../mod.ts";
-import { pick } from "../../../../transport/serial/discovery/filter.ts";
-import { inOrder, whatExists } from "../../../../transport/serial/discovery/list.ts";
+import { pick } from "../../../../transport/serial/listing/filter.ts";
+import { inOrder, whatExists } from "../../../../transport/serial/listing/list.ts";
 import { MOD, runScript } from "../../../support/script.ts";
 import { adapter } from "./support.ts";
 

@@ -1,7 +1,7 @@
-import type { EventSink } from "../../../../transport/event_queue.ts";
-import { EventQueue } from "../../../../transport/event_queue.ts";
-import type { ListedPort, PortSource } from "../../../../transport/serial/discovery/source.ts";
-import { type PortEvent, reportChanges } from "../../../../transport/serial/discovery/watch.ts";
+import type { EventSink } from "../../../../loop/base/event_queue.ts";
+import { EventQueue } from "../../../../loop/base/event_queue.ts";
+import type { ListedPort, PortSource } from "../../../../transport/serial/listing/source.ts";
+import { type PortEvent, reportChanges } from "../../../../transport/serial/listing/watch.ts";
 
 /** A system whose ports are whatever the test says. */
 export class ScriptedPorts implements PortSource {

@@ -9,14 +9,14 @@ import {
 import { delay } from "@std/async";
 import { stub } from "@std/testing/mock";
 import { DisconnectedError, openSerial, reconnecting, type SerialTarget } from "../../../../mod.ts";
-import { Patience } from "../../../../transport/serial/discovery/patience.ts";
-import { reconnectingOver } from "../../../../transport/serial/discovery/reconnect.ts";
-import type { ListedPort } from "../../../../transport/serial/discovery/source.ts";
+import { Patience } from "../../../../transport/serial/reconnect/retry_policy.ts";
+import { reconnectingOver } from "../../../../transport/serial/reconnect/reconnect.ts";
+import type { ListedPort } from "../../../../transport/serial/listing/source.ts";
 import { createVirtualPair } from "../../../../transport/testing/mod.ts";
 import { hasWires, isWindows, openWire } from "../../../rigs/pty.ts";
 import { decode, encode, receive } from "../../../support/bytes.ts";
 import { aWhile, eventually, staysPending } from "../../../support/waiting.ts";
-import { adapter, ScriptedPorts } from "./support.ts";
+import { adapter, ScriptedPorts } from "../listing/support.ts";
 
 const { Busy, NotFound, NotSupported, PermissionDenied } = Deno.errors;
 const OPTIONS = { baudRate: 9600 };

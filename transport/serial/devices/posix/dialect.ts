@@ -1,4 +1,4 @@
-import type { ErrorCounts, InputSignals, SerialSettings } from "../types.ts";
+import type { ErrorCounts, InputSignals, SerialSettings } from "../../types.ts";
 import type { Tty } from "./tty.ts";
 
 /** A driver's running totals: line errors, changes of each input line, and bytes sent. */

@@ -1,11 +1,11 @@
-import { closeAtThreadExit } from "../../../ffi/linux/thread_exit.ts";
-import { failureOf, holdLibc, offThread, orErrno } from "../../../ffi/posix/errno.ts";
-import { groupName, libc, toCString } from "../../../ffi/posix/libc.ts";
-import { C, ERRNO } from "../../../ffi/posix/system.ts";
-import { osError } from "../../../loop/errors.ts";
-import { show } from "../../../loop/options.ts";
+import { closeAtThreadExit } from "../../../../ffi/linux/thread_exit.ts";
+import { failureOf, holdLibc, offThread, orErrno } from "../../../../ffi/posix/errno.ts";
+import { groupName, libc, toCString } from "../../../../ffi/posix/libc.ts";
+import { C, ERRNO } from "../../../../ffi/posix/system.ts";
+import { osError } from "../../../../loop/base/errors.ts";
+import { show } from "../../../../loop/base/checks.ts";
 import type { OpenOptions, SerialDevice } from "../device.ts";
-import { ownerOf } from "../options.ts";
+import { ownerOf } from "../../options.ts";
 import { PosixDevice } from "./device.ts";
 import { writeLines } from "./lines.ts";
 import { dialect } from "./system.ts";

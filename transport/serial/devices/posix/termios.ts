@@ -1,7 +1,7 @@
-import { C } from "../../../ffi/posix/system.ts";
-import { notSupported } from "../../../loop/errors.ts";
-import { isNearRate } from "../options.ts";
-import type { SerialSettings } from "../types.ts";
+import { C } from "../../../../ffi/posix/system.ts";
+import { notSupported } from "../../../../loop/base/errors.ts";
+import { isNearRate } from "../../options.ts";
+import type { SerialSettings } from "../../types.ts";
 import type { Tty } from "./tty.ts";
 
 const XON = 0x11;

@@ -6,7 +6,7 @@ import type {
   InputSignals,
   OutputSignals,
   SerialSettings,
-} from "../types.ts";
+} from "../../types.ts";
 import { subnegotiation } from "./telnet.ts";
 import { COM_PORT } from "./telnet_options.ts";
 

@@ -1,6 +1,6 @@
-import type { ConnChannel } from "../../../loop/conn_channel.ts";
-import { notSupported } from "../../../loop/errors.ts";
-import type { SerialSettings } from "../types.ts";
+import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
+import { notSupported } from "../../../../loop/base/errors.ts";
+import type { SerialSettings } from "../../types.ts";
 import { type Parcel, TcpDevice } from "./tcp_device.ts";
 
 /** A port whose server passes bytes and nothing else. Its settings are the server's business. */

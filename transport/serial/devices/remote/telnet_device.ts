@@ -1,7 +1,7 @@
-import type { ConnChannel } from "../../../loop/conn_channel.ts";
-import { ByteQueue } from "../../byte_queue.ts";
-import { byteTimeMs } from "../options.ts";
-import type { SerialSettings } from "../types.ts";
+import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
+import { ByteQueue } from "../../../../loop/base/byte_queue.ts";
+import { byteTimeMs } from "../../options.ts";
+import type { SerialSettings } from "../../types.ts";
 import { PROBES, SendWindow } from "./send_window.ts";
 import { type Parcel, TcpDevice } from "./tcp_device.ts";
 import { countUnescaped, DO, escapeData, negotiation, TelnetParser, WILL, WONT } from "./telnet.ts";

@@ -1,9 +1,9 @@
-import { disconnected } from "../../../loop/errors.ts";
-import { LONGEST_DELAY_MS } from "../../../loop/scheduler.ts";
+import { disconnected } from "../../../../loop/base/errors.ts";
+import { LONGEST_DELAY_MS } from "../../../../loop/scheduling/scheduler.ts";
 import type { OpenOptions } from "../device.ts";
-import { byteTimeMs } from "../options.ts";
+import { byteTimeMs } from "../../options.ts";
 import { QueueDevice } from "../queue_device.ts";
-import type { OutputSignals, SerialSettings } from "../types.ts";
+import type { OutputSignals, SerialSettings } from "../../types.ts";
 import type { End } from "./end.ts";
 import { Pacer } from "./pacer.ts";
 

@@ -1,5 +1,5 @@
-import { show } from "../../../loop/options.ts";
-import { ByteQueue } from "../../byte_queue.ts";
+import { show } from "../../../../loop/base/checks.ts";
+import { ByteQueue } from "../../../../loop/base/byte_queue.ts";
 import type { OpenOptions, SerialDevice } from "../device.ts";
 import { VirtualDevice } from "./device.ts";
 

@@ -1,9 +1,9 @@
-import type { StructOf } from "../../../ffi/struct.ts";
-import { IOCTL, SerialStatus } from "../../../ffi/windows/serial.ts";
-import { failureOf, isSuccess, STATUS } from "../../../ffi/windows/status.ts";
-import { notSupported, osError, usedAfterClose } from "../../../loop/errors.ts";
-import type { Control, OverlappedChannel } from "../../../loop/windows/channel.ts";
-import { deviceStatusError, isGone } from "../../../loop/windows/errors.ts";
+import type { StructOf } from "../../../../ffi/struct.ts";
+import { IOCTL, SerialStatus } from "../../../../ffi/windows/serial.ts";
+import { failureOf, isSuccess, STATUS } from "../../../../ffi/windows/status.ts";
+import { notSupported, osError, usedAfterClose } from "../../../../loop/base/errors.ts";
+import type { Control, OverlappedChannel } from "../../../../loop/completion/windows/channel.ts";
+import { deviceStatusError, isGone } from "../../../../loop/completion/windows/errors.ts";
 
 export const UNSUPPORTED = "the driver does not support it";
 

@@ -5,10 +5,10 @@ import {
   SerialQueueSize,
   SerialStatus,
   SerialTimeouts,
-} from "../../../ffi/windows/serial.ts";
-import { isSuccess } from "../../../ffi/windows/status.ts";
-import type { Control, OverlappedChannel } from "../../../loop/windows/channel.ts";
-import type { EventSink, StopWatching } from "../../event_queue.ts";
+} from "../../../../ffi/windows/serial.ts";
+import { isSuccess } from "../../../../ffi/windows/status.ts";
+import type { Control, OverlappedChannel } from "../../../../loop/completion/windows/channel.ts";
+import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
 import type { OpenOptions, SerialDevice } from "../device.ts";
 import type {
   DiscardDirection,
@@ -19,7 +19,7 @@ import type {
   QueueSizes,
   SerialSettings,
   SignalChange,
-} from "../types.ts";
+} from "../../types.ts";
 import { Comm, ulong } from "./comm.ts";
 import { type Levels, lineRequests, NO_MODEM_LINES, readLines } from "./lines.ts";
 import { Monitor } from "./monitor.ts";

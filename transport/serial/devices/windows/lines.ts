@@ -1,6 +1,6 @@
-import { COMM, IOCTL, Ulong } from "../../../ffi/windows/serial.ts";
-import { ownerOf } from "../options.ts";
-import type { InputSignals, OutputSignals, SerialSettings } from "../types.ts";
+import { COMM, IOCTL, Ulong } from "../../../../ffi/windows/serial.ts";
+import { ownerOf } from "../../options.ts";
+import type { InputSignals, OutputSignals, SerialSettings } from "../../types.ts";
 import type { Comm } from "./comm.ts";
 
 export const NO_MODEM_LINES = "the port has no modem lines";

@@ -1,7 +1,7 @@
-import type { Channel, ReadDone, WriteDone } from "../../../loop/channel.ts";
-import { DisconnectedError } from "../../../loop/errors.ts";
-import { byteTimeMs } from "../options.ts";
-import type { SerialSettings } from "../types.ts";
+import type { Channel, ReadDone, WriteDone } from "../../../../loop/completion/channel.ts";
+import { DisconnectedError } from "../../../../loop/base/errors.ts";
+import { byteTimeMs } from "../../options.ts";
+import type { SerialSettings } from "../../types.ts";
 
 /** A write shows progress only by completing, so each must be well within `closeTimeout`. */
 const WRITES_PER_CLOSE_TIMEOUT = 4;

@@ -1,7 +1,7 @@
 // What SetCommState does, one request at a time: a refusal then names its setting, and a change of
 // rate does not touch the lines.
 
-import type { StructOf } from "../../../ffi/struct.ts";
+import type { StructOf } from "../../../../ffi/struct.ts";
 import {
   COMM,
   IOCTL,
@@ -10,10 +10,10 @@ import {
   SerialHandflow,
   SerialLineControl,
   Ulong,
-} from "../../../ffi/windows/serial.ts";
-import { notSupported } from "../../../loop/errors.ts";
-import { isNearRate } from "../options.ts";
-import type { SerialSettings } from "../types.ts";
+} from "../../../../ffi/windows/serial.ts";
+import { notSupported } from "../../../../loop/base/errors.ts";
+import { isNearRate } from "../../options.ts";
+import type { SerialSettings } from "../../types.ts";
 import { type Comm, ulong, UNSUPPORTED } from "./comm.ts";
 import type { Levels } from "./lines.ts";
 

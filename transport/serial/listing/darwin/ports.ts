@@ -1,8 +1,12 @@
-import { IOKIT } from "../../../ffi/darwin/iokit.ts";
-import { posixDriver } from "../../../loop/posix/driver.ts";
-import { Kqueue, type KqueueCalls, loadKqueueCalls } from "../../../loop/posix/kqueue.ts";
-import type { EventSink, StopWatching } from "../../event_queue.ts";
-import type { ListedPort, PortSource } from "../discovery/source.ts";
+import { IOKIT } from "../../../../ffi/darwin/iokit.ts";
+import { posixDriver } from "../../../../loop/completion/posix/driver.ts";
+import {
+  Kqueue,
+  type KqueueCalls,
+  loadKqueueCalls,
+} from "../../../../loop/completion/posix/kqueue.ts";
+import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
+import type { ListedPort, PortSource } from "../source.ts";
 import { type Frameworks, frameworks, Registry } from "./registry.ts";
 
 const NAME = "the serial ports";

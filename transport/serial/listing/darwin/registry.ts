@@ -1,9 +1,9 @@
-import { CF, coreFoundation } from "../../../ffi/darwin/core_foundation.ts";
-import { IOKIT, iokit } from "../../../ffi/darwin/iokit.ts";
-import { MACH, mach } from "../../../ffi/darwin/mach.ts";
-import type { Library } from "../../../ffi/library.ts";
-import { fromCString, toCString } from "../../../ffi/posix/libc.ts";
-import { osError } from "../../../loop/errors.ts";
+import { CF, coreFoundation } from "../../../../ffi/darwin/core_foundation.ts";
+import { IOKIT, iokit } from "../../../../ffi/darwin/iokit.ts";
+import { MACH, mach } from "../../../../ffi/darwin/mach.ts";
+import type { Library } from "../../../../ffi/library.ts";
+import { fromCString, toCString } from "../../../../ffi/posix/libc.ts";
+import { osError } from "../../../../loop/base/errors.ts";
 
 /** Holds any path (1024 bytes) or USB string (126 UTF-16 units). A longer text reads as absent. */
 const LONGEST_TEXT = 1024;

@@ -1,7 +1,7 @@
 // Lists ports from sysfs. Devices come and go meanwhile, so any file may be missing.
 
 import { basename, dirname } from "node:path/posix";
-import { ERRNO } from "../../../ffi/linux/constants.ts";
+import { ERRNO } from "../../../../ffi/linux/constants.ts";
 import {
   exists,
   holdFiles,
@@ -9,11 +9,11 @@ import {
   readAttributeOffThread,
   readDirectory,
   realPath,
-} from "../../../ffi/linux/files.ts";
-import { failureOf } from "../../../ffi/posix/errno.ts";
-import { osError } from "../../../loop/errors.ts";
-import { isTwin, type ListedPort, type PortSource } from "../discovery/source.ts";
-import { watchDevices } from "./port_changes.ts";
+} from "../../../../ffi/linux/files.ts";
+import { failureOf } from "../../../../ffi/posix/errno.ts";
+import { osError } from "../../../../loop/base/errors.ts";
+import { isTwin, type ListedPort, type PortSource } from "../source.ts";
+import { watchDevices } from "./changes.ts";
 
 /** Serial ports with no hardware above them in sysfs: Bluetooth, USB gadgets and tty0tty. */
 const VIRTUAL_PORT = /^(rfcomm|ttyGS|tnt)\d+$/;

@@ -9,7 +9,7 @@ import {
 } from "../../../../ffi/windows/device_tree.ts";
 import { WIN32 } from "../../../../ffi/windows/kernel32.ts";
 import { advapi32, events, openMachineKey, REGISTRY } from "../../../../ffi/windows/registry.ts";
-import type { EventSink, StopWatching } from "../../../event_queue.ts";
+import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
 
 const FILTERS = [
   [PNP.CM_NOTIFY_FILTER_TYPE_DEVICEINTERFACE, PNP.CM_NOTIFY_FILTER_FLAG_ALL_INTERFACE_CLASSES],

@@ -1,11 +1,14 @@
 import { assertInstanceOf } from "@std/assert";
-import { DisconnectedError } from "../../../../loop/errors.ts";
-import { createSerialConnection, openSerialHandle } from "../../../../transport/serial/connect.ts";
-import { type HandleSubject, loopContract } from "../../../contract/loop.ts";
-import { streamsContract } from "../../../contract/streams.ts";
-import type { Subject } from "../../../contract/subject.ts";
-import { transportContract } from "../../../contract/transport.ts";
-import { KiB } from "../../../support/bytes.ts";
+import { DisconnectedError } from "../../../../../loop/base/errors.ts";
+import {
+  createSerialConnection,
+  openSerialHandle,
+} from "../../../../../transport/serial/connect.ts";
+import { type HandleSubject, loopContract } from "../../../../contract/loop.ts";
+import { streamsContract } from "../../../../contract/streams.ts";
+import type { Subject } from "../../../../contract/subject.ts";
+import { transportContract } from "../../../../contract/transport.ts";
+import { KiB } from "../../../../support/bytes.ts";
 import { serve } from "./server.ts";
 
 const OPTIONS = { baudRate: 921600 };

@@ -9,9 +9,9 @@ import {
   negotiation,
   subnegotiation,
   TelnetParser,
-} from "../../../../transport/serial/remote/telnet.ts";
-import { LONGEST_URL, parseUrl } from "../../../../transport/serial/url.ts";
-import { concat } from "../../../support/bytes.ts";
+} from "../../../../../transport/serial/devices/remote/telnet.ts";
+import { LONGEST_URL, parseUrl } from "../../../../../transport/serial/devices/url.ts";
+import { concat } from "../../../../support/bytes.ts";
 
 const SEEDED = { seed: 2217, numRuns: 1000 };
 

@@ -7,10 +7,10 @@ import {
   assertStrictEquals,
   assertStringIncludes,
 } from "@std/assert";
-import { DisconnectedError } from "../../../../loop/errors.ts";
-import { openSerial, type SerialPortOptions } from "../../../../transport/serial/port.ts";
-import { assertSameBytes, encode, KiB, MiB, pattern, receive } from "../../../support/bytes.ts";
-import { aWhile, eventually, staysPending } from "../../../support/waiting.ts";
+import { DisconnectedError } from "../../../../../loop/base/errors.ts";
+import { openSerial, type SerialPortOptions } from "../../../../../transport/serial/port.ts";
+import { assertSameBytes, encode, KiB, MiB, pattern, receive } from "../../../../support/bytes.ts";
+import { aWhile, eventually, staysPending } from "../../../../support/waiting.ts";
 import { type Behaviour, comPort, listen, serve } from "./server.ts";
 
 const { NotSupported, TimedOut } = Deno.errors;

@@ -1,6 +1,6 @@
 // A small RFC 2217 server for tests. It shares no code with the client, numbers included.
 
-import { ByteQueue } from "../../../../transport/byte_queue.ts";
+import { ByteQueue } from "../../../../../loop/base/byte_queue.ts";
 
 const DRIVER_BUFFER = 4096;
 const SLICE = 32 * 1024;

@@ -1,9 +1,9 @@
 import { assertEquals, assertInstanceOf, assertRejects } from "@std/assert";
-import { DisconnectedError } from "../../../../loop/errors.ts";
-import { openSerial } from "../../../../transport/serial/port.ts";
-import { assertSameBytes, encode, KiB, pattern } from "../../../support/bytes.ts";
-import { MOD, runScript } from "../../../support/script.ts";
-import { eventually } from "../../../support/waiting.ts";
+import { DisconnectedError } from "../../../../../loop/base/errors.ts";
+import { openSerial } from "../../../../../transport/serial/port.ts";
+import { assertSameBytes, encode, KiB, pattern } from "../../../../support/bytes.ts";
+import { MOD, runScript } from "../../../../support/script.ts";
+import { eventually } from "../../../../support/waiting.ts";
 import { listen } from "./server.ts";
 
 async function connect(closeTimeout = 60_000) {

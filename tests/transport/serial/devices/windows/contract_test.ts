@@ -1,12 +1,12 @@
 // The shared suites on a driver that behaves as Microsoft documents, which Wine's does not quite.
 
-import { Sock, socks } from "../../../../loop/sock.ts";
-import { DeviceTransport } from "../../../../transport/serial/transport.ts";
-import { type HandleSubject, loopContract } from "../../../contract/loop.ts";
-import { streamsContract } from "../../../contract/streams.ts";
-import type { Subject } from "../../../contract/subject.ts";
-import { transportContract } from "../../../contract/transport.ts";
-import { KiB } from "../../../support/bytes.ts";
+import { Sock, socks } from "../../../../../loop/sockets/direct_io.ts";
+import { DeviceTransport } from "../../../../../transport/serial/transport.ts";
+import { type HandleSubject, loopContract } from "../../../../contract/loop.ts";
+import { streamsContract } from "../../../../contract/streams.ts";
+import type { Subject } from "../../../../contract/subject.ts";
+import { transportContract } from "../../../../contract/transport.ts";
+import { KiB } from "../../../../support/bytes.ts";
 import { ScriptedPort } from "./scripted_port.ts";
 
 /** A driver that answers everything through the completion port, as KMDF ones do. */

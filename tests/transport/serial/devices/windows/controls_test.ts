@@ -10,13 +10,13 @@ import {
   assertRejects,
 } from "@std/assert";
 import { spy } from "@std/testing/mock";
-import { SERIAL } from "../../../../ffi/windows/serial.ts";
-import { STATUS } from "../../../../ffi/windows/status.ts";
-import { DisconnectedError } from "../../../../loop/errors.ts";
-import type { SerialTransport } from "../../../../transport/serial/types.ts";
-import { decode, encode, KiB, receive } from "../../../support/bytes.ts";
-import { Recorder } from "../../../support/recorder.ts";
-import { aWhile, eventually, staysPending } from "../../../support/waiting.ts";
+import { SERIAL } from "../../../../../ffi/windows/serial.ts";
+import { STATUS } from "../../../../../ffi/windows/status.ts";
+import { DisconnectedError } from "../../../../../loop/base/errors.ts";
+import type { SerialTransport } from "../../../../../transport/serial/types.ts";
+import { decode, encode, KiB, receive } from "../../../../support/bytes.ts";
+import { Recorder } from "../../../../support/recorder.ts";
+import { aWhile, eventually, staysPending } from "../../../../support/waiting.ts";
 import { ScriptedPort } from "./scripted_port.ts";
 
 const LOW = { cts: false, dsr: false, dcd: false, ri: false };

@@ -2,22 +2,29 @@
 
 import { assertEquals, assertInstanceOf, assertLess, assertRejects } from "@std/assert";
 import { spy } from "@std/testing/mock";
-import { Driver } from "../../../../loop/driver.ts";
-import { IocpBackend } from "../../../../loop/windows/backend.ts";
-import type { Kernel } from "../../../../loop/windows/kernel.ts";
-import { nativeKernel } from "../../../../loop/windows/native_kernel.ts";
-import { CompletionPort } from "../../../../loop/windows/port.ts";
-import { DisconnectedError, openSerial } from "../../../../mod.ts";
-import { checkOpenOptions } from "../../../../transport/serial/options.ts";
-import { DeviceTransport } from "../../../../transport/serial/transport.ts";
-import { openWindowsDevice } from "../../../../transport/serial/windows/open.ts";
-import { hasWires, isWindows } from "../../../rigs/pty.ts";
-import { openWirePort } from "../../../rigs/wine_ports.ts";
-import { assertSameBytes, decode, encode, MiB, pattern, receive } from "../../../support/bytes.ts";
-import { Recorder } from "../../../support/recorder.ts";
-import { MOD, outputOf, runScript, startScript } from "../../../support/script.ts";
-import { aWhile } from "../../../support/waiting.ts";
-import { openPort, OPTIONS } from "../subject.ts";
+import { Driver } from "../../../../../loop/completion/driver.ts";
+import { IocpBackend } from "../../../../../loop/completion/windows/backend.ts";
+import type { Kernel } from "../../../../../loop/completion/windows/kernel.ts";
+import { nativeKernel } from "../../../../../loop/completion/windows/native_kernel.ts";
+import { CompletionPort } from "../../../../../loop/completion/windows/completion_port.ts";
+import { DisconnectedError, openSerial } from "../../../../../mod.ts";
+import { checkOpenOptions } from "../../../../../transport/serial/options.ts";
+import { DeviceTransport } from "../../../../../transport/serial/transport.ts";
+import { openWindowsDevice } from "../../../../../transport/serial/devices/windows/open.ts";
+import { hasWires, isWindows } from "../../../../rigs/pty.ts";
+import { openWirePort } from "../../../../rigs/wine_ports.ts";
+import {
+  assertSameBytes,
+  decode,
+  encode,
+  MiB,
+  pattern,
+  receive,
+} from "../../../../support/bytes.ts";
+import { Recorder } from "../../../../support/recorder.ts";
+import { MOD, outputOf, runScript, startScript } from "../../../../support/script.ts";
+import { aWhile } from "../../../../support/waiting.ts";
+import { openPort, OPTIONS } from "../../subject.ts";
 
 const CENSUS = JSON.stringify(import.meta.resolve("./census.ts"));
 const WITH_GC = ["--allow-ffi", "--v8-flags=--expose-gc"];

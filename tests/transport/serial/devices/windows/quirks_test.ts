@@ -3,10 +3,10 @@
 import { assertEquals, assertFalse, assertLess, assertRejects } from "@std/assert";
 import { delay } from "@std/async";
 import { stub } from "@std/testing/mock";
-import { SERIAL, SerialHandflow, Ulong } from "../../../../ffi/windows/serial.ts";
-import { STATUS } from "../../../../ffi/windows/status.ts";
-import { DisconnectedError } from "../../../../loop/errors.ts";
-import { decode, encode, receive } from "../../../support/bytes.ts";
+import { SERIAL, SerialHandflow, Ulong } from "../../../../../ffi/windows/serial.ts";
+import { STATUS } from "../../../../../ffi/windows/status.ts";
+import { DisconnectedError } from "../../../../../loop/base/errors.ts";
+import { decode, encode, receive } from "../../../../support/bytes.ts";
 import { answer, ScriptedPort } from "./scripted_port.ts";
 
 const { NotSupported, TimedOut } = Deno.errors;

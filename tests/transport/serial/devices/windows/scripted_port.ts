@@ -7,20 +7,20 @@ import {
   SerialHandflow,
   SerialStatus,
   Ulong,
-} from "../../../../ffi/windows/serial.ts";
-import { STATUS } from "../../../../ffi/windows/status.ts";
-import { ByteQueue } from "../../../../transport/byte_queue.ts";
-import { checkOpenOptions } from "../../../../transport/serial/options.ts";
-import { DeviceTransport } from "../../../../transport/serial/transport.ts";
-import type { SerialOptions } from "../../../../transport/serial/types.ts";
-import { openWindowsDevice } from "../../../../transport/serial/windows/open.ts";
+} from "../../../../../ffi/windows/serial.ts";
+import { STATUS } from "../../../../../ffi/windows/status.ts";
+import { ByteQueue } from "../../../../../loop/base/byte_queue.ts";
+import { checkOpenOptions } from "../../../../../transport/serial/options.ts";
+import { DeviceTransport } from "../../../../../transport/serial/transport.ts";
+import type { SerialOptions } from "../../../../../transport/serial/types.ts";
+import { openWindowsDevice } from "../../../../../transport/serial/devices/windows/open.ts";
 import {
   type Irp,
   type ScriptedDevice,
   ScriptedKernel,
-} from "../../../loop/windows/scripted_kernel.ts";
-import { KiB } from "../../../support/bytes.ts";
-import { Recorder } from "../../../support/recorder.ts";
+} from "../../../../loop/completion/windows/scripted_kernel.ts";
+import { KiB } from "../../../../support/bytes.ts";
+import { Recorder } from "../../../../support/recorder.ts";
 
 type RequestName = keyof typeof IOCTL;
 

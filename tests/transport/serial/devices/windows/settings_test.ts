@@ -9,10 +9,10 @@ import {
   SerialQueueSize,
   SerialTimeouts,
   Ulong,
-} from "../../../../ffi/windows/serial.ts";
-import { STATUS } from "../../../../ffi/windows/status.ts";
-import { DisconnectedError } from "../../../../loop/errors.ts";
-import type { Irp } from "../../../loop/windows/scripted_kernel.ts";
+} from "../../../../../ffi/windows/serial.ts";
+import { STATUS } from "../../../../../ffi/windows/status.ts";
+import { DisconnectedError } from "../../../../../loop/base/errors.ts";
+import type { Irp } from "../../../../loop/completion/windows/scripted_kernel.ts";
 import { answer, ScriptedPort } from "./scripted_port.ts";
 
 const { Busy, NotFound, NotSupported } = Deno.errors;

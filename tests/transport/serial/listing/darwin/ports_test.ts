@@ -1,11 +1,11 @@
 import { assertEquals, assertRejects } from "@std/assert";
-import { ERRNO } from "../../../../ffi/posix/system.ts";
-import { darwinPortsOf } from "../../../../transport/serial/darwin/ports.ts";
-import { infoOf } from "../../../../transport/serial/discovery/list.ts";
-import { isTwin } from "../../../../transport/serial/discovery/source.ts";
-import { type PortEvent, reportChanges } from "../../../../transport/serial/discovery/watch.ts";
-import { FILTER, notOnLinux, Xnu } from "../../../loop/posix/xnu.ts";
-import { aWhile, eventually } from "../../../support/waiting.ts";
+import { ERRNO } from "../../../../../ffi/posix/system.ts";
+import { darwinPortsOf } from "../../../../../transport/serial/listing/darwin/ports.ts";
+import { infoOf } from "../../../../../transport/serial/listing/list.ts";
+import { isTwin } from "../../../../../transport/serial/listing/source.ts";
+import { type PortEvent, reportChanges } from "../../../../../transport/serial/listing/watch.ts";
+import { FILTER, notOnLinux, Xnu } from "../../../../loop/completion/posix/xnu.ts";
+import { aWhile, eventually } from "../../../../support/waiting.ts";
 import { type Entry, ScriptedRegistry } from "./scripted_registry.ts";
 
 const HUB: Entry = {

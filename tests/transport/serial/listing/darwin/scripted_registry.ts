@@ -1,8 +1,8 @@
 // IOKit, CoreFoundation and Mach at the level of their C functions, keeping count of references.
 
 import { assert, assertEquals } from "@std/assert";
-import { fromCString, toCString } from "../../../../ffi/posix/libc.ts";
-import type { Frameworks } from "../../../../transport/serial/darwin/registry.ts";
+import { fromCString, toCString } from "../../../../../ffi/posix/libc.ts";
+import type { Frameworks } from "../../../../../transport/serial/listing/darwin/registry.ts";
 
 export interface Entry {
   className: string;

@@ -3,10 +3,10 @@
 
 import { assert, assertEquals } from "@std/assert";
 import { dirname } from "node:path";
-import { infoOf, inOrder } from "../../../../transport/serial/discovery/list.ts";
-import { linuxPortsUnder } from "../../../../transport/serial/linux/ports.ts";
-import { staysPending } from "../../../support/waiting.ts";
-import { watching } from "./support.ts";
+import { infoOf, inOrder } from "../../../../../transport/serial/listing/list.ts";
+import { linuxPortsUnder } from "../../../../../transport/serial/listing/linux/ports.ts";
+import { staysPending } from "../../../../support/waiting.ts";
+import { watching } from "../support.ts";
 
 const HUB = "/sys/devices/pci0/usb1";
 const FT232 = { idVendor: "0403", idProduct: "6001", manufacturer: "FTDI", product: "FT232R" };

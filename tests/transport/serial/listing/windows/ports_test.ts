@@ -2,11 +2,11 @@
 
 import { assertEquals } from "@std/assert";
 import * as fc from "fast-check";
-import { NOTIFY_CALLBACK, NotifyFilter, PNP } from "../../../../ffi/windows/device_tree.ts";
-import { infoOf } from "../../../../transport/serial/discovery/list.ts";
-import { watchPlugAndPlay } from "../../../../transport/serial/discovery/windows/changes.ts";
-import { parseDeviceId } from "../../../../transport/serial/discovery/windows/device_id.ts";
-import { portsOf } from "../../../../transport/serial/discovery/windows/ports.ts";
+import { NOTIFY_CALLBACK, NotifyFilter, PNP } from "../../../../../ffi/windows/device_tree.ts";
+import { infoOf } from "../../../../../transport/serial/listing/list.ts";
+import { watchPlugAndPlay } from "../../../../../transport/serial/listing/windows/changes.ts";
+import { parseDeviceId } from "../../../../../transport/serial/listing/windows/device_id.ts";
+import { portsOf } from "../../../../../transport/serial/listing/windows/ports.ts";
 
 const HUB = "USB\\VID_05E3&PID_0610\\HUBSERIAL";
 

@@ -1,10 +1,10 @@
 // Real SetupAPI and registry calls, on devices written into the throwaway registry of the Wine rig.
 
 import { assert, assertEquals } from "@std/assert";
-import { listPorts, watchPorts } from "../../../../mod.ts";
-import { isWindows } from "../../../rigs/pty.ts";
-import { hasWirePorts } from "../../../rigs/wine_ports.ts";
-import { staysPending } from "../../../support/waiting.ts";
+import { listPorts, watchPorts } from "../../../../../mod.ts";
+import { isWindows } from "../../../../rigs/pty.ts";
+import { hasWirePorts } from "../../../../rigs/wine_ports.ts";
+import { staysPending } from "../../../../support/waiting.ts";
 
 const SERIALCOMM = "HKLM\\HARDWARE\\DEVICEMAP\\SERIALCOMM";
 const ENUM = "HKLM\\SYSTEM\\CurrentControlSet\\Enum";

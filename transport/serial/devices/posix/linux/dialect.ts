@@ -1,9 +1,15 @@
-import { groupIdOf } from "../../../ffi/linux/statx.ts";
-import { CODE_OF_RATE, isPtyMajor, SerialIcounter, Termios2, TTY } from "../../../ffi/linux/tty.ts";
-import type { Counters, Dialect } from "../posix/dialect.ts";
-import { encode, verify } from "../posix/termios.ts";
-import type { Tty } from "../posix/tty.ts";
-import type { SerialSettings } from "../types.ts";
+import { groupIdOf } from "../../../../../ffi/linux/statx.ts";
+import {
+  CODE_OF_RATE,
+  isPtyMajor,
+  SerialIcounter,
+  Termios2,
+  TTY,
+} from "../../../../../ffi/linux/tty.ts";
+import type { Counters, Dialect } from "../dialect.ts";
+import { encode, verify } from "../termios.ts";
+import type { Tty } from "../tty.ts";
+import type { SerialSettings } from "../../../types.ts";
 import { setLowLatency, setRs485 } from "./driver_modes.ts";
 import { abandonOutput, driverOf, isTransmitting } from "./transmitter.ts";
 import { countLineChanges, rateOnTheWire } from "./uart.ts";

@@ -1,10 +1,16 @@
 // The last bytes on their way out, about which each kind of driver must be asked in its own way.
 
-import { C } from "../../../ffi/linux/constants.ts";
-import { callWithin, canInterrupt } from "../../../ffi/linux/interrupt.ts";
-import { deviceMajorOf } from "../../../ffi/linux/statx.ts";
-import { isPtyMajor, majorOf, Termios2, TTY, USB_SERIAL_MAJOR } from "../../../ffi/linux/tty.ts";
-import type { Tty } from "../posix/tty.ts";
+import { C } from "../../../../../ffi/linux/constants.ts";
+import { callWithin, canInterrupt } from "../../../../../ffi/linux/interrupt.ts";
+import { deviceMajorOf } from "../../../../../ffi/linux/statx.ts";
+import {
+  isPtyMajor,
+  majorOf,
+  Termios2,
+  TTY,
+  USB_SERIAL_MAJOR,
+} from "../../../../../ffi/linux/tty.ts";
+import type { Tty } from "../tty.ts";
 
 /** Ample for an adapter to be asked whether it is empty. */
 const ADAPTER_REPLY_MS = 50;

@@ -1,9 +1,9 @@
 // What is particular to UARTs on the machine's own bus: ttyS*, ttyAMA* and their kin.
 
-import { callBriefly } from "../../../ffi/linux/interrupt.ts";
-import { SerialStruct, TTY } from "../../../ffi/linux/tty.ts";
-import type { StructOf } from "../../../ffi/struct.ts";
-import type { Tty } from "../posix/tty.ts";
+import { callBriefly } from "../../../../../ffi/linux/interrupt.ts";
+import { SerialStruct, TTY } from "../../../../../ffi/linux/tty.ts";
+import type { StructOf } from "../../../../../ffi/struct.ts";
+import type { Tty } from "../tty.ts";
 
 /** A PC's UART runs at this rate divided by a whole number. */
 const PC_BASE_RATE = 115_200;

@@ -1,9 +1,9 @@
 import { assertEquals, assertRejects } from "@std/assert";
-import { C } from "../../../../ffi/posix/system.ts";
-import { DisconnectedError } from "../../../../loop/errors.ts";
-import { darwinDialect as dialect } from "../../../../transport/serial/darwin/dialect.ts";
-import { checkOpenOptions } from "../../../../transport/serial/options.ts";
-import type { ConfigureOptions } from "../../../../transport/serial/types.ts";
+import { C } from "../../../../../../ffi/posix/system.ts";
+import { DisconnectedError } from "../../../../../../loop/base/errors.ts";
+import { darwinDialect as dialect } from "../../../../../../transport/serial/devices/posix/darwin/dialect.ts";
+import { checkOpenOptions } from "../../../../../../transport/serial/options.ts";
+import type { ConfigureOptions } from "../../../../../../transport/serial/types.ts";
 import { RATE_ERRNOS, ScriptedTty } from "./scripted_tty.ts";
 
 const { NotSupported } = Deno.errors;

@@ -1,9 +1,9 @@
 import { assertEquals } from "@std/assert";
-import { ERRNO as DARWIN_ERRNO } from "../../../../ffi/darwin/constants.ts";
-import { Termios } from "../../../../ffi/darwin/tty.ts";
-import { holdLibc } from "../../../../ffi/posix/errno.ts";
-import { C, ERRNO } from "../../../../ffi/posix/system.ts";
-import { type Argument, Tty } from "../../../../transport/serial/posix/tty.ts";
+import { ERRNO as DARWIN_ERRNO } from "../../../../../../ffi/darwin/constants.ts";
+import { Termios } from "../../../../../../ffi/darwin/tty.ts";
+import { holdLibc } from "../../../../../../ffi/posix/errno.ts";
+import { C, ERRNO } from "../../../../../../ffi/posix/system.ts";
+import { type Argument, Tty } from "../../../../../../transport/serial/devices/posix/tty.ts";
 
 /** A request number, made as sys/ioccom.h makes it. */
 function request(direction: "in" | "out", group: string, number: number, size: number) {

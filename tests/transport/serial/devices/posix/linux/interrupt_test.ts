@@ -1,8 +1,8 @@
 import { assertEquals } from "@std/assert";
-import { runScript } from "../../../support/script.ts";
+import { runScript } from "../../../../../support/script.ts";
 
 const ignore = Deno.build.os !== "linux";
-const from = (path: string) => JSON.stringify(import.meta.resolve(`../../../../ffi/${path}`));
+const from = (path: string) => JSON.stringify(import.meta.resolve(`../../../../../../ffi/${path}`));
 
 // In programs of their own, as a signal's handler belongs to the whole process.
 const PRELUDE = `

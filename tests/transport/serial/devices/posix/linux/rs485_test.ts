@@ -1,11 +1,11 @@
 // No emulated UART has an RS-485 mode, so this driver is scripted after the kernel's serial core.
 
 import { assertEquals, assertRejects } from "@std/assert";
-import { SerialRs485, TTY } from "../../../../ffi/linux/tty.ts";
-import { setRs485 } from "../../../../transport/serial/linux/driver_modes.ts";
-import { checkOpenOptions } from "../../../../transport/serial/options.ts";
-import { Tty } from "../../../../transport/serial/posix/tty.ts";
-import type { Rs485Options } from "../../../../transport/serial/types.ts";
+import { SerialRs485, TTY } from "../../../../../../ffi/linux/tty.ts";
+import { setRs485 } from "../../../../../../transport/serial/devices/posix/linux/driver_modes.ts";
+import { checkOpenOptions } from "../../../../../../transport/serial/options.ts";
+import { Tty } from "../../../../../../transport/serial/devices/posix/tty.ts";
+import type { Rs485Options } from "../../../../../../transport/serial/types.ts";
 
 const { SER_RS485_ENABLED: ENABLED, SER_RS485_TERMINATE_BUS: TERMINATED } = TTY;
 const { SER_RS485_RTS_ON_SEND: ON_SEND, SER_RS485_RTS_AFTER_SEND: AFTER_SEND } = TTY;
