@@ -27,7 +27,9 @@ export {
 } from "./transport/serial/connect.ts";
 export { openSerial, type SerialPort, type SerialPortOptions } from "./transport/serial/port.ts";
 export type * from "./transport/serial/types.ts";
-export * from "./transport/serial/listing/mod.ts";
+export { listPorts } from "./transport/serial/listing/list.ts";
+export { reconnecting } from "./transport/serial/reconnect/reconnect.ts";
+export { type PortEvent, watchPorts } from "./transport/serial/listing/watch.ts";
 
 export * from "./transport/net/mod.ts";
 export * from "./transport/pipe/mod.ts";

@@ -1,5 +1,4 @@
-import { show } from "../loop/base/checks.ts";
-import { LONGEST_DELAY_MS } from "../loop/scheduling/scheduler.ts";
+import { LONGEST_DELAY_MS, show } from "../loop/base/checks.ts";
 import { UsageError } from "./errors.ts";
 
 /** One option of a command. */
@@ -29,9 +28,6 @@ export interface Command<F extends Flags = Flags> {
   run(operands: string[], values: Values<F>, interrupt: AbortSignal): Promise<void>;
 }
 
-/** The longest time that a timer can hold, which is 24 days. */
-export const FOREVER_MS = LONGEST_DELAY_MS;
-
 export function toggle(help: string, short?: string): Flag<true> {
   return { help, short, parse: () => true };
 }
@@ -57,11 +53,11 @@ export function integer(value: string, min: number, max: number, help: string): 
 }
 
 export function duration(min: number, help: string): Flag<number> {
-  const ms = integer("MS", min, FOREVER_MS, help);
+  const ms = integer("MS", min, LONGEST_DELAY_MS, help);
   return {
     ...ms,
     takes: `whole milliseconds, from ${min}, or "forever"`,
-    parse: (text) => text === "forever" ? FOREVER_MS : ms.parse(text),
+    parse: (text) => text === "forever" ? LONGEST_DELAY_MS : ms.parse(text),
   };
 }
 

@@ -1,5 +1,5 @@
-import { toError } from "../loop/base/errors.ts";
 import { show } from "../loop/base/checks.ts";
+import { toError } from "../loop/base/errors.ts";
 import { requirePermission } from "./errors.ts";
 
 const CHUNK_SIZE = 16 * 1024;

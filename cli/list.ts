@@ -1,5 +1,4 @@
-import { listPorts, type PortEvent, watchPorts } from "../transport/serial/listing/mod.ts";
-import type { PortInfo } from "../transport/serial/types.ts";
+import { listPorts, type PortEvent, type PortInfo, watchPorts } from "../mod.ts";
 import { type Command, toggle, type Values } from "./args.ts";
 import { requirePermission } from "./errors.ts";
 import { escapeText, safeJson } from "./escape.ts";

@@ -1,12 +1,14 @@
 // What `monitor` and `send` share: naming a port, its settings, and noticing that it is stuck.
 
-import { show } from "../loop/base/checks.ts";
-import { hex } from "../transport/serial/listing/list.ts";
-import { checkOpenOptions } from "../transport/serial/options.ts";
-import type { SerialPort } from "../transport/serial/port.ts";
+import { isUrl, show } from "../loop/base/checks.ts";
 import { failOnStall } from "../loop/base/stall.ts";
-import type { PortInfo, SerialOptions, SerialTarget } from "../transport/serial/types.ts";
-import { isUrl, parseUrl } from "../transport/serial/devices/url.ts";
+import {
+  openSerial,
+  type PortInfo,
+  type SerialOptions,
+  type SerialPort,
+  type SerialTarget,
+} from "../mod.ts";
 import { choice, duration, integer, toggle, type Values } from "./args.ts";
 import { describe, requirePermission, UsageError } from "./errors.ts";
 
@@ -52,7 +54,7 @@ export const PORT_NOTES = `PORT is a path, a URL or a USB id, as "proactor list"
 export function portOptions(values: Values<typeof PORT_FLAGS>): SerialOptions {
   const rs485Flag = Object.keys(values).find((name) => name.startsWith("rs485-"));
   if (rs485Flag && !values.rs485) throw new UsageError(`--${rs485Flag} needs --rs485`);
-  const options = {
+  return {
     baudRate: values.baud ?? DEFAULT_BAUD_RATE,
     dataBits: values["data-bits"],
     parity: values.parity,
@@ -71,21 +73,10 @@ export function portOptions(values: Values<typeof PORT_FLAGS>): SerialOptions {
     },
     closeTimeout: values["stall-timeout"],
   };
-  try {
-    checkOpenOptions(options);
-  } catch (conflict) {
-    throw new UsageError(describe(conflict).replace("rs485", "--rs485"));
-  }
-  return options;
 }
 
 /** Reads the PORT operand. */
 export function parseTarget(text: string): SerialTarget {
-  try {
-    if (isUrl(text)) parseUrl(text);
-  } catch (fault) {
-    throw new UsageError(describe(fault));
-  }
   if (!/^usb:/i.test(text)) return text;
   const [, vendor, product, serialNumber] = USB_ID.exec(text) ?? [];
   if (!vendor && !product && !serialNumber) {
@@ -103,12 +94,21 @@ export function parseTarget(text: string): SerialTarget {
 /** What `parseTarget` reads as this adapter. Empty for a port that is not on USB. */
 export function usbId({ vendorId, productId, serialNumber }: PortInfo): string {
   if (vendorId === undefined) return "";
-  const ids = [vendorId, productId].map((id) => id === undefined ? "" : hex(id));
+  const ids = [vendorId, productId].map((id) =>
+    id === undefined ? "" : id.toString(16).padStart(4, "0")
+  );
   return ["usb", ...ids, ...serialNumber ? [serialNumber] : []].join(":");
 }
 
-/** A URL needs no native code. */
-export function requireAccess(target: SerialTarget): void {
+/** Refuses a bad URL, settings that conflict and a missing permission, and touches no port. */
+export async function checkPort(target: SerialTarget, options: SerialOptions): Promise<void> {
+  // An opening that is given up beforehand only checks its arguments.
+  const signal = AbortSignal.abort();
+  await openSerial(target, { ...options, signal }).catch((fault) => {
+    if (fault === signal.reason) return;
+    throw new UsageError(describe(fault).replace(/(?<=^|: )rs485/, "--rs485"));
+  });
+  // A URL needs no native code.
   if (typeof target === "string" && isUrl(target)) return;
   requirePermission({ name: "ffi" }, "open a serial port");
 }

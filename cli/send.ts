@@ -1,7 +1,7 @@
-import { DisconnectedError } from "../loop/base/errors.ts";
-import { show } from "../loop/base/checks.ts";
 import { abortable } from "../loop/base/abortable.ts";
-import { openSerial, type SerialPort } from "../transport/serial/port.ts";
+import { show } from "../loop/base/checks.ts";
+import { DisconnectedError } from "../loop/base/errors.ts";
+import { openSerial, type SerialPort } from "../mod.ts";
 import { type Command, toggle } from "./args.ts";
 import { warnOfMark } from "./encoding.ts";
 import { describe, UsageError } from "./errors.ts";
@@ -9,11 +9,11 @@ import { chunksOf, openFile } from "./files.ts";
 import { countBytes, tell } from "./output.ts";
 import {
   bytesSent,
+  checkPort,
   parseTarget,
   PORT_FLAGS,
   PORT_NOTES,
   portOptions,
-  requireAccess,
   unlessStalled,
 } from "./port.ts";
 import { drawProgress } from "./progress.ts";
@@ -76,7 +76,7 @@ dropped: to see it, use "proactor monitor PORT < FILE".
     }
     const target = parseTarget(portName);
     const options = portOptions(values);
-    requireAccess(target);
+    await checkPort(target, options);
     // The file comes first, as opening a port resets many boards.
     using file = path === "-" ? undefined : await abortable(openFile(path, "read"), interrupt);
     const info = await file?.stat();

@@ -6,7 +6,7 @@ const SIGNALS: Partial<Record<Deno.Signal, number>> = Deno.build.os === "windows
   : { SIGHUP: 1, SIGINT: 2, SIGQUIT: 3, SIGALRM: 14, SIGTERM: 15 };
 
 /** How long tidying up may take. It never ends if nobody reads the output. */
-const PATIENCE_MS = 3000;
+const CLEANUP_TIMEOUT_MS = 3000;
 
 /** Aborts with an `Interrupted` at the first signal. A second one exits at once. */
 export function watchSignals(): AbortSignal {
@@ -15,7 +15,7 @@ export function watchSignals(): AbortSignal {
     const exitCode = 128 + number;
     Deno.addSignalListener(name as Deno.Signal, () => {
       if (controller.signal.aborted) Deno.exit(exitCode);
-      setTimeout(() => Deno.exit(exitCode), PATIENCE_MS);
+      setTimeout(() => Deno.exit(exitCode), CLEANUP_TIMEOUT_MS);
       controller.abort(new Interrupted(exitCode));
     });
   }

@@ -1,10 +1,11 @@
 import { holdLibc } from "../ffi/posix/errno.ts";
-import { type Callback, runCallback } from "./scheduling/callbacks.ts";
-import { type Channel, NO_BYTES } from "./completion/channel.ts";
+import { NO_BYTES } from "./base/byte_queue.ts";
+import { checkInteger } from "./base/checks.ts";
 import { notSupported } from "./base/errors.ts";
 import { reportException } from "./base/exceptions.ts";
-import { checkInteger } from "./base/checks.ts";
+import type { Channel } from "./completion/channel.ts";
 import { duplicate, own, watchIfPossible } from "./completion/posix/user_descriptors.ts";
+import { type Callback, runCallback } from "./scheduling/callbacks.ts";
 
 function watch(fd: number): Channel {
   const name = `descriptor ${fd}`;

@@ -1,14 +1,3 @@
-import type { Callback } from "./scheduling/callbacks.ts";
-import { debug, resetDebug } from "./base/debug.ts";
-import { usedAfterClose } from "./base/errors.ts";
-import {
-  type ExceptionContext,
-  exceptions,
-  printException,
-  reportException,
-} from "./base/exceptions.ts";
-import { checkExecutor, createWorkerPool, type Executor } from "./threads/executor.ts";
-import { getaddrinfo, getnameinfo } from "./sockets/dns.ts";
 import {
   checkBoolean,
   checkFunction,
@@ -17,15 +6,26 @@ import {
   show,
   signalOf,
 } from "./base/checks.ts";
-import { Runner } from "./scheduling/runner.ts";
-import { type Handle, Scheduler, type TimerHandle } from "./scheduling/scheduler.ts";
-import { SignalHandlers } from "./signal_handlers.ts";
-import { sockAccept, sockConnect, sockRecv, sockSendall } from "./sockets/operations.ts";
-import { LoopTask, type Task, type TaskFunction, type TaskOptions } from "./scheduling/task.ts";
-import { Mailboxes, type ThreadsafeCallback } from "./threads/threadsafe.ts";
-import type { EventLoop, ExceptionHandler, TaskFactory } from "./types.ts";
+import { debug, resetDebug } from "./base/debug.ts";
+import { usedAfterClose } from "./base/errors.ts";
+import {
+  type ExceptionContext,
+  exceptions,
+  printException,
+  reportException,
+} from "./base/exceptions.ts";
 import { waiting } from "./completion/waiter.ts";
 import { Watchers } from "./descriptor_watchers.ts";
+import type { Callback } from "./scheduling/callbacks.ts";
+import { Runner } from "./scheduling/runner.ts";
+import { type Handle, Scheduler, type TimerHandle } from "./scheduling/scheduler.ts";
+import { LoopTask, type Task, type TaskFunction, type TaskOptions } from "./scheduling/task.ts";
+import { SignalHandlers } from "./signal_handlers.ts";
+import { getaddrinfo, getnameinfo } from "./sockets/dns.ts";
+import { sockAccept, sockConnect, sockRecv, sockSendall } from "./sockets/operations.ts";
+import { checkExecutor, createWorkerPool, type Executor } from "./threads/executor.ts";
+import { Mailboxes, type ThreadsafeCallback } from "./threads/threadsafe.ts";
+import type { EventLoop, ExceptionHandler, TaskFactory } from "./types.ts";
 
 const DEFAULT_MAX_BLOCK_MS = waiting.maxBlockMs;
 

@@ -1,6 +1,6 @@
-import { type Callback, runCallback } from "./scheduling/callbacks.ts";
-import { toError } from "./base/errors.ts";
 import { show } from "./base/checks.ts";
+import { toError } from "./base/errors.ts";
+import { type Callback, runCallback } from "./scheduling/callbacks.ts";
 
 /** One handler for each signal. */
 export class SignalHandlers {

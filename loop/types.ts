@@ -1,10 +1,10 @@
-import type { ExceptionContext } from "./base/exceptions.ts";
-import type { Executor } from "./threads/executor.ts";
-import type { AddressInfo, LookupOptions, NameInfo } from "./sockets/dns.ts";
 import type { AbortOptions } from "./base/checks.ts";
+import type { ExceptionContext } from "./base/exceptions.ts";
 import type { Handle, TimerHandle } from "./scheduling/scheduler.ts";
-import type { SockAddress } from "./sockets/operations.ts";
 import type { Task, TaskFunction, TaskOptions } from "./scheduling/task.ts";
+import type { AddressInfo, LookupOptions, NameInfo } from "./sockets/dns.ts";
+import type { SockAddress } from "./sockets/operations.ts";
+import type { Executor } from "./threads/executor.ts";
 import type { ThreadsafeCallback } from "./threads/threadsafe.ts";
 
 /** Is told of errors that have no caller to go to, such as one thrown by a protocol's callback. */

@@ -1,11 +1,15 @@
 import { show } from "../../loop/base/checks.ts";
-import { reconnecting } from "../../transport/serial/listing/mod.ts";
-import { openSerial, type SerialPort } from "../../transport/serial/port.ts";
-import type { SerialOptions, SerialTarget } from "../../transport/serial/types.ts";
+import {
+  openSerial,
+  reconnecting,
+  type SerialOptions,
+  type SerialPort,
+  type SerialTarget,
+} from "../../mod.ts";
 import { choice, type Command, duration, fileName, toggle, type Values } from "../args.ts";
 import { UsageError } from "../errors.ts";
 import { countBytes } from "../output.ts";
-import { parseTarget, PORT_FLAGS, PORT_NOTES, portOptions, requireAccess } from "../port.ts";
+import { checkPort, parseTarget, PORT_FLAGS, PORT_NOTES, portOptions } from "../port.ts";
 import { DEFAULT_LINGER_MS, runFilter } from "./filter.ts";
 import { describePort, Keyboard, KEYS_HELP } from "./keyboard.ts";
 import { Log } from "./log.ts";
@@ -113,7 +117,7 @@ the monitor. With empty input (< /dev/null) it listens until it is stopped.
     if (values.hex && values.raw) throw new UsageError("--hex cannot go with --raw");
     const target = parseTarget(name);
     const options = portOptions(values);
-    requireAccess(target);
+    await checkPort(target, options);
     await using log = values.log === undefined ? undefined : await Log.open(values.log, values);
     const session = new Session(new Screen(values), log, interrupt);
     const open = values.reconnect ? reconnecting : once;

@@ -1,5 +1,5 @@
+import { LONGEST_DELAY_MS } from "../../loop/base/checks.ts";
 import { DisconnectedError } from "../../loop/base/errors.ts";
-import { FOREVER_MS } from "../args.ts";
 import { warnOfMark } from "../encoding.ts";
 import { chunksOf } from "../files.ts";
 import { unlessStalled } from "../port.ts";
@@ -35,5 +35,5 @@ export async function runFilter(
   }
   // With no input at all, as under nohup or a service manager, the job is to listen.
   if (isEmpty && linger === undefined) return await note("is empty: listening until stopped");
-  if (linger !== FOREVER_MS) session.finishAfterSilence(linger ?? DEFAULT_LINGER_MS);
+  if (linger !== LONGEST_DELAY_MS) session.finishAfterSilence(linger ?? DEFAULT_LINGER_MS);
 }

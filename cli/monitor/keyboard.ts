@@ -1,4 +1,4 @@
-import type { SerialPort } from "../../transport/serial/port.ts";
+import type { SerialPort } from "../../mod.ts";
 import { describe } from "../errors.ts";
 import { chunksOf } from "../files.ts";
 import { columns, countBytes } from "../output.ts";

@@ -1,5 +1,5 @@
 import { DisconnectedError } from "../../loop/base/errors.ts";
-import type { SerialPort } from "../../transport/serial/port.ts";
+import type { SerialPort } from "../../mod.ts";
 import { countBytes } from "../output.ts";
 import type { Log } from "./log.ts";
 import type { Screen } from "./screen.ts";
@@ -100,8 +100,8 @@ export class Session {
   /** Closes the transport and not the port, so that unread input is still shown. Gives the unsent. */
   async #leave(port: SerialPort): Promise<number> {
     const queued = port.transport.bytesWritten + port.transport.getWriteBufferSize();
-    const patienceMs = this.signal.reason === FINISHED ? PARTING_MS : 0;
-    const timer = setTimeout(() => port.transport.abort(), patienceMs);
+    const timeoutMs = this.signal.reason === FINISHED ? PARTING_MS : 0;
+    const timer = setTimeout(() => port.transport.abort(), timeoutMs);
     port.transport.close();
     await port.closed;
     clearTimeout(timer);

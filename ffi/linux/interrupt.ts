@@ -101,11 +101,11 @@ export function callBriefly(call: () => void): void {
 }
 
 /**
- * Calls a function of `fd` on a thread of its own, and cuts its waits short after `patienceMs`.
+ * Calls a function of `fd` on a thread of its own, and cuts its waits short after `timeoutMs`.
  * Gives its result, or undefined if no thread could be had. `canInterrupt` has said yes.
  */
 export async function callWithin(
-  patienceMs: number,
+  timeoutMs: number,
   name: "close" | "tcdrain",
   fd: number,
 ): Promise<number | undefined> {
@@ -113,7 +113,7 @@ export async function callWithin(
   const { pthread_create, pthread_kill, pthread_tryjoin_np } = library.symbols;
   const thread = new BigUint64Array(1);
   if (pthread_create(thread, null, library.symbols[name], BigInt(fd)) !== 0) return undefined;
-  const end = performance.now() + patienceMs;
+  const end = performance.now() + timeoutMs;
   // A pointer's worth, of which the function's int is the low half.
   const result = new Int32Array(2);
   do {

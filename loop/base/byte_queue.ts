@@ -1,4 +1,5 @@
-import { NO_BYTES } from "../completion/channel.ts";
+/** The one empty array, as a read gives that was cancelled before anything came. */
+export const NO_BYTES: Uint8Array<ArrayBuffer> = new Uint8Array(0);
 
 const SMALLEST_STORE = 256;
 /** An emptied store larger than this is let go, so that an idle queue holds little. */

@@ -1,5 +1,8 @@
 // Checks for what users pass in. Each error names the option, what it takes and what it got.
 
+/** A longer delay would make a timer fire at once. */
+export const LONGEST_DELAY_MS = 2 ** 31 - 1;
+
 /** Renders any value for a message, with control characters escaped so that text stays text. */
 export function show(value: unknown): string {
   const text = typeof value === "string"
@@ -64,9 +67,9 @@ export function checkInteger(
   throw new RangeError(`${name} must be a whole number: got ${number}`);
 }
 
-/** Refuses anything but a time that a timer can hold: a longer one would fire at once. */
+/** Refuses anything but a time that a timer can hold. */
 export function checkMilliseconds(name: string, value: unknown): number {
-  return checkNumber(name, value, 0, 2 ** 31 - 1);
+  return checkNumber(name, value, 0, LONGEST_DELAY_MS);
 }
 
 /** Refuses anything but one of `choices`. */
@@ -89,6 +92,11 @@ export function checkText(name: string, value: unknown): string {
   }
   if (value.includes("\0")) throw new TypeError(`${name} must not contain NUL: got ${show(value)}`);
   return value;
+}
+
+/** Whether a port's name is a URL and not a path. */
+export function isUrl(name: string): boolean {
+  return /^[a-z][a-z\d+.-]+:\/\//i.test(name);
 }
 
 /** Refuses anything but a Uint8Array. */

@@ -1,6 +1,3 @@
-/** The result of a read that was cancelled before anything came. */
-export const NO_BYTES: Uint8Array<ArrayBuffer> = new Uint8Array(0);
-
 /**
  * Ends a read. `chunk` is null at the end of the stream, and otherwise the receiver's to keep, its
  * buffer included. It is empty only after a cancel or with an error. Bytes may come with an error.

@@ -1,7 +1,8 @@
-import { type Channel, NO_BYTES, type ReadDone, type WriteDone } from "./channel.ts";
+import { NO_BYTES } from "../base/byte_queue.ts";
+import { show } from "../base/checks.ts";
 import { usedAfterClose } from "../base/errors.ts";
 import { netError } from "../base/net_errors.ts";
-import { show } from "../base/checks.ts";
+import type { Channel, ReadDone, WriteDone } from "./channel.ts";
 
 /** A pending read pins its buffer, so a quiet connection reads into a small one. */
 const SMALLEST_READ = 2 * 1024;

@@ -1,5 +1,6 @@
 import { setImmediate } from "node:timers";
-import { LONGEST_DELAY_MS, type Scheduler } from "./scheduler.ts";
+import { LONGEST_DELAY_MS } from "../base/checks.ts";
+import type { Scheduler } from "./scheduler.ts";
 
 /**
  * `runForever` and `stop`. JavaScript's loop always runs, so to run ours is only to keep the program

@@ -1,4 +1,5 @@
 import { clearImmediate, setImmediate } from "node:timers";
+import { LONGEST_DELAY_MS } from "../base/checks.ts";
 import { type Callback, runCallback } from "./callbacks.ts";
 import { TimerHeap } from "./timer_heap.ts";
 
@@ -15,9 +16,6 @@ export interface TimerHandle extends Handle {
   /** When it is due, on the clock of `loop.time()`. */
   when(): number;
 }
-
-/** A longer delay would make a timer fire at once. */
-export const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
 class Call implements TimerHandle {
   #job: { callback: Callback; args: readonly unknown[] } | "ran" | "cancelled";

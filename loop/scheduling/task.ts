@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers";
-import { reportException } from "../base/exceptions.ts";
 import type { AbortOptions } from "../base/checks.ts";
+import { reportException } from "../base/exceptions.ts";
 import type { Handle, Scheduler } from "./scheduler.ts";
 
 /** The work of a task. It is cancelled through `signal`, which it passes to whatever it awaits. */

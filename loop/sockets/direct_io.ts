@@ -1,8 +1,9 @@
-import { type Channel, NO_BYTES } from "../completion/channel.ts";
+import { NO_BYTES } from "../base/byte_queue.ts";
 import { usedAfterClose } from "../base/errors.ts";
+import type { Channel } from "../completion/channel.ts";
 
 /** Runs jobs one at a time, in call order. A job that is given up while it waits never runs. */
-class Turns {
+class JobQueue {
   #last: Promise<unknown> = Promise.resolve();
   pending = 0;
 
@@ -45,10 +46,10 @@ function abortError(reason: unknown): Error {
 }
 
 /** Awaitable reads and writes on a channel that has no transport: `sockRecv` and `sockSendall`. */
-export class Sock {
+export class DirectIo {
   readonly #channel: Channel;
-  readonly #reads = new Turns();
-  readonly #writes = new Turns();
+  readonly #reads = new JobQueue();
+  readonly #writes = new JobQueue();
   /** An error that came together with bytes, which go first. */
   #readError: Error | null = null;
   #released = false;
@@ -118,5 +119,5 @@ export class Sock {
   }
 }
 
-/** The Sock behind each public handle, kept out of the handle's own interface. */
-export const socks: WeakMap<object, Sock> = new WeakMap();
+/** The DirectIo behind each public handle, kept out of the handle's own interface. */
+export const directIos: WeakMap<object, DirectIo> = new WeakMap();

@@ -1,6 +1,6 @@
+import { checkChoice, checkInteger, checkKeys, checkText, show } from "../base/checks.ts";
 import { osError } from "../base/errors.ts";
 import { netError } from "../base/net_errors.ts";
-import { checkChoice, checkInteger, checkKeys, checkText, show } from "../base/checks.ts";
 
 /** One address of a host. */
 export interface AddressInfo {

@@ -1,9 +1,5 @@
 // The loop's operations on sockets and serial handles that have no transport.
 
-import { acceptorOf } from "./acceptor.ts";
-import { channelOf, showAddress } from "../completion/conn_channel.ts";
-import { checkFamily, lookUp } from "./dns.ts";
-import { netError } from "../base/net_errors.ts";
 import {
   type AbortOptions,
   checkBytes,
@@ -14,17 +10,21 @@ import {
   show,
   signalOf,
 } from "../base/checks.ts";
-import { Sock, socks } from "./direct_io.ts";
+import { netError } from "../base/net_errors.ts";
+import { channelOf, showAddress } from "../completion/conn_channel.ts";
+import { acceptorOf } from "./acceptor.ts";
+import { DirectIo, directIos } from "./direct_io.ts";
+import { checkFamily, lookUp } from "./dns.ts";
 
 /** Where `sockConnect` connects: a TCP address, or a Unix socket's path. */
 export type SockAddress = { hostname: string; port: number } | { path: string };
 
-function sockOf(handle: object): Sock {
-  if (!socks.has(handle) && (handle as Partial<Deno.Conn> | null)?.closeWrite) {
-    socks.set(handle, new Sock(channelOf(handle as Deno.Conn)));
+function directIoOf(handle: object): DirectIo {
+  if (!directIos.has(handle) && (handle as Partial<Deno.Conn> | null)?.closeWrite) {
+    directIos.set(handle, new DirectIo(channelOf(handle as Deno.Conn)));
   }
-  const sock = socks.get(handle);
-  if (sock) return sock;
+  const io = directIos.get(handle);
+  if (io) return io;
   throw new TypeError(
     `handle must come from openSerialHandle or be a Deno.Conn: got ${show(handle)}`,
   );
@@ -35,7 +35,7 @@ export async function sockRecv(
   max: number,
   options?: AbortOptions,
 ): Promise<Uint8Array<ArrayBuffer>> {
-  return await sockOf(handle).recv(checkInteger("max", max, 1), signalOf(options));
+  return await directIoOf(handle).recv(checkInteger("max", max, 1), signalOf(options));
 }
 
 export async function sockSendall(
@@ -44,7 +44,7 @@ export async function sockSendall(
   options?: AbortOptions,
 ): Promise<void> {
   try {
-    await sockOf(handle).sendall(checkBytes("bytes", bytes), signalOf(options));
+    await directIoOf(handle).sendall(checkBytes("bytes", bytes), signalOf(options));
   } catch (error) {
     (error as { bytesWritten?: number }).bytesWritten ??= 0;
     throw error;

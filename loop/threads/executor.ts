@@ -1,6 +1,6 @@
 import type { Worker } from "node:worker_threads";
-import { toError, usedAfterClose } from "../base/errors.ts";
 import { checkFunction, checkInteger, checkKeys, show } from "../base/checks.ts";
+import { toError, usedAfterClose } from "../base/errors.ts";
 
 /** Runs functions off this thread. Disposing it is `shutdown`. */
 export interface Executor extends AsyncDisposable {

@@ -3,8 +3,8 @@
 
 import process from "node:process";
 import { setImmediate } from "node:timers";
-import { usedAfterClose } from "../base/errors.ts";
 import { show } from "../base/checks.ts";
+import { usedAfterClose } from "../base/errors.ts";
 
 /** A callback of one thread's loop, in a form that `postMessage` can take to any other thread. */
 export interface ThreadsafeCallback<A extends unknown[] = unknown[]> {

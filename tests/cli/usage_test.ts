@@ -1,9 +1,16 @@
-import { assert, assertEquals, assertLessOrEqual, assertMatch, assertThrows } from "@std/assert";
+import {
+  assert,
+  assertEquals,
+  assertLessOrEqual,
+  assertMatch,
+  assertRejects,
+  assertThrows,
+} from "@std/assert";
 import { parseArgs } from "../../cli/args.ts";
 import { UsageError } from "../../cli/errors.ts";
 import { list } from "../../cli/list.ts";
 import { monitor } from "../../cli/monitor/command.ts";
-import { parseTarget, portOptions, usbId } from "../../cli/port.ts";
+import { checkPort, parseTarget, portOptions, usbId } from "../../cli/port.ts";
 import { send } from "../../cli/send.ts";
 import manifest from "../../deno.json" with { type: "json" };
 import { OPEN_KEYS } from "../../transport/serial/options.ts";
@@ -47,7 +54,7 @@ Deno.test("every setting of a port has a flag", () => {
   assertEquals(portOptions(parse("p --rts off").values).rts, false);
 });
 
-Deno.test("a wrong command line is refused with its cure", () => {
+Deno.test("a wrong command line is refused with its cure", async () => {
   const cases = {
     "p --baudrate 9600": "did you mean --baud?",
     "p -baud 9600": "did you mean --baud?",
@@ -67,7 +74,8 @@ Deno.test("a wrong command line is refused with its cure", () => {
     "--hex": "Missing PORT",
   };
   for (const [line, cure] of Object.entries(cases)) {
-    assertThrows(() => portOptions(parse(line).values), UsageError, cure);
+    const check = async () => await checkPort("loop://", portOptions(parse(line).values));
+    await assertRejects(check, UsageError, cure);
   }
 });
 

@@ -7,13 +7,13 @@ import manifest from "../../deno.json" with { type: "json" };
 const BAUD_RATE = 115200;
 const BYTES_PER_SECOND = BAUD_RATE / 10;
 /** How long a byte or a change of line may take to come back. */
-const PATIENCE_MS = 2000;
+const CLEANUP_TIMEOUT_MS = 2000;
 const NO_WIRE = "Is TX wired to RX?";
 
 /** A check that passes may give a figure. */
 type Check = (port: SerialPort) => Promise<string | void>;
 
-const soon = () => ({ signal: AbortSignal.timeout(PATIENCE_MS) });
+const soon = () => ({ signal: AbortSignal.timeout(CLEANUP_TIMEOUT_MS) });
 const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 const noise = (length: number) => crypto.getRandomValues(new Uint8Array(length));
 

@@ -1,5 +1,4 @@
-import { getEventLoop } from "../../loop/mod.ts";
-import type { EventLoop, ExceptionContext } from "../../loop/mod.ts";
+import { type EventLoop, type ExceptionContext, getEventLoop } from "../../loop/mod.ts";
 
 /** The URL of the loop's exports, quoted for a script to import. */
 export const LOOP = JSON.stringify(import.meta.resolve("../../loop/mod.ts"));

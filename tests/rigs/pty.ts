@@ -1,4 +1,4 @@
-import { Sock } from "../../loop/sockets/direct_io.ts";
+import { DirectIo } from "../../loop/sockets/direct_io.ts";
 import { openPty } from "../../transport/testing/pty.ts";
 import { hasWirePorts, openWirePort } from "./wine_ports.ts";
 
@@ -19,15 +19,15 @@ export const hasWires = !isWindows || hasWirePorts();
 export async function openWire(): Promise<Wire> {
   if (isWindows) return await openWirePort();
   const { path, master } = await openPty();
-  const sock = new Sock(master);
+  const io = new DirectIo(master);
   const unplug = async () => {
-    await sock.release();
+    await io.release();
     await master.close();
   };
   return {
     path,
-    write: (bytes) => sock.sendall(bytes),
-    read: (max = 65_536) => sock.recv(max),
+    write: (bytes) => io.sendall(bytes),
+    read: (max = 65_536) => io.recv(max),
     unplug,
     [Symbol.asyncDispose]: unplug,
   };

@@ -1,7 +1,7 @@
 import { DisconnectedError } from "../../loop/base/errors.ts";
-import type { DeviceTransport } from "../../transport/serial/transport.ts";
 import type { StreamTransport } from "../../transport/core/stream_transport.ts";
 import type { Transport } from "../../transport/core/types.ts";
+import type { DeviceTransport } from "../../transport/serial/transport.ts";
 import { User } from "./user.ts";
 
 /** Uses a transport through a Protocol, from outside its callbacks and from inside them. */

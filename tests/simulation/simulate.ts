@@ -3,11 +3,11 @@ import { exceptions } from "../../loop/base/exceptions.ts";
 import { waiting } from "../../loop/completion/waiter.ts";
 import { Clock } from "./clock.ts";
 import { completionKernel } from "./completion_kernel.ts";
+import { DirectIoUser } from "./direct_io_user.ts";
 import { type Check, Line } from "./line.ts";
 import { ProtocolUser } from "./protocol_user.ts";
 import { Random } from "./random.ts";
 import { readinessKernel } from "./readiness_kernel.ts";
-import { SockUser } from "./sock_user.ts";
 import { StreamsUser } from "./streams_user.ts";
 import type { User } from "./user.ts";
 
@@ -43,7 +43,7 @@ export async function simulate(seed: number) {
   function open() {
     if (users.length === MOST_LINES) return;
     const line = new Line(random.pick(["stream", "device"]), random);
-    const Kind = random.pick([ProtocolUser, ProtocolUser, StreamsUser, SockUser]);
+    const Kind = random.pick([ProtocolUser, ProtocolUser, StreamsUser, DirectIoUser]);
     users.push(new Kind(line, kernel.open(line), random, check).start());
   }
 

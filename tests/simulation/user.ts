@@ -1,10 +1,10 @@
-import type { Channel } from "../../loop/completion/channel.ts";
 import { disconnected } from "../../loop/base/errors.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
+import { StreamTransport } from "../../transport/core/stream_transport.ts";
+import type { Protocol } from "../../transport/core/types.ts";
 import type { SerialDevice } from "../../transport/serial/devices/device.ts";
 import { checkOpenOptions } from "../../transport/serial/options.ts";
 import { DeviceTransport } from "../../transport/serial/transport.ts";
-import { StreamTransport } from "../../transport/core/stream_transport.ts";
-import type { Protocol } from "../../transport/core/types.ts";
 import { type Check, inputAt, type Line } from "./line.ts";
 import type { Random } from "./random.ts";
 

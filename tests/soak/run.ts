@@ -9,7 +9,7 @@ import { PHASES } from "./phases.ts";
 /** Room for the runtime's own pools and the allocator's slack. One leak a turn is far beyond it. */
 const SLACK: Reading = { descriptors: 0, threads: 2, heapMiB: 2, residentMiB: 48 };
 /** The runtime keeps an idle helper thread for ten seconds. */
-const PATIENCE_MS = 30_000;
+const CLEANUP_TIMEOUT_MS = 30_000;
 
 const fraction = Number(Deno.args[0]);
 const collector = setInterval(collectGarbage, 100);
@@ -24,7 +24,7 @@ for (const { name, size, run } of PHASES) {
   const keys = Object.keys(SLACK) as (keyof Reading)[];
   const grown = (now: Reading) => keys.filter((key) => now[key] > before[key] + SLACK[key]);
   let after = gauge();
-  for (let waited = 0; grown(after).length > 0 && waited < PATIENCE_MS; waited += 250) {
+  for (let waited = 0; grown(after).length > 0 && waited < CLEANUP_TIMEOUT_MS; waited += 250) {
     await delay(250);
     after = gauge();
   }

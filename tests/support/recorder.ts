@@ -1,5 +1,5 @@
-import { getEventLoop } from "../../loop/event_loop.ts";
 import type { ExceptionContext } from "../../loop/base/exceptions.ts";
+import { getEventLoop } from "../../loop/event_loop.ts";
 import type { Protocol, Transport } from "../../transport/core/types.ts";
 import { concat } from "./bytes.ts";
 

@@ -1,9 +1,5 @@
-import {
-  type Channel,
-  NO_BYTES,
-  type ReadDone,
-  type WriteDone,
-} from "../../loop/completion/channel.ts";
+import { NO_BYTES } from "../../loop/base/byte_queue.ts";
+import type { Channel, ReadDone, WriteDone } from "../../loop/completion/channel.ts";
 import { StreamTransport } from "../../transport/core/stream_transport.ts";
 import { StreamConnection } from "../../transport/streams/connection.ts";
 import { concat, encode } from "./bytes.ts";

@@ -1,5 +1,5 @@
-import type { Channel } from "../../loop/completion/channel.ts";
 import { ByteQueue } from "../../loop/base/byte_queue.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
 
 /** What an Outbox tells its transport. */
 export interface OutboxEvents {

@@ -1,7 +1,7 @@
+import { show } from "../../loop/base/checks.ts";
 import { endTiming, startTiming } from "../../loop/base/debug.ts";
 import { toError } from "../../loop/base/errors.ts";
 import { reportException } from "../../loop/base/exceptions.ts";
-import { show } from "../../loop/base/checks.ts";
 
 const CALLBACKS = [
   "connectionMade",

@@ -1,11 +1,11 @@
-import type { Channel } from "../../loop/completion/channel.ts";
+import { checkBytes } from "../../loop/base/checks.ts";
 import {
   DisconnectedError,
   notSupported,
   toError,
   usedAfterClose,
 } from "../../loop/base/errors.ts";
-import { checkBytes } from "../../loop/base/checks.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
 import { Inbox } from "./inbox.ts";
 import { Outbox } from "./outbox.ts";
 import { checkProtocol, ProtocolLink } from "./protocol_link.ts";

@@ -1,7 +1,7 @@
 // What all framing streams share: a limit on a frame's size, and one way to report damage.
 
-import { reportException } from "../../loop/base/exceptions.ts";
 import { checkFunction, checkInteger, checkKeys } from "../../loop/base/checks.ts";
+import { reportException } from "../../loop/base/exceptions.ts";
 
 const DEFAULT_MAX_FRAME_SIZE = 64 * 1024;
 export const LARGEST_FRAME_SIZE = 2 ** 28;

@@ -1,7 +1,7 @@
 // Framing by size, whether that is fixed or read from a header.
 
-import { checkBoolean, checkFunction } from "../../loop/base/checks.ts";
 import { ByteQueue } from "../../loop/base/byte_queue.ts";
+import { checkBoolean, checkFunction } from "../../loop/base/checks.ts";
 import type { DamagePolicy } from "./damage.ts";
 import type { Emit, Framer } from "./frame_stream.ts";
 import { findMarker } from "./search.ts";

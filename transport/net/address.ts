@@ -1,5 +1,5 @@
-import type { Family } from "../../loop/sockets/dns.ts";
 import { checkInteger, checkKeys, checkText, show } from "../../loop/base/checks.ts";
+import type { Family } from "../../loop/sockets/dns.ts";
 import type { Address, UnixAddress } from "./types.ts";
 
 /** The address of every interface. */

@@ -1,8 +1,8 @@
 import { checkFunction } from "../../loop/base/checks.ts";
 import { protocolFor } from "../core/protocol_link.ts";
+import type { Connected, Protocol, Transport } from "../core/types.ts";
 import { limitOf, StreamConnection } from "../streams/connection.ts";
 import type { Connection, StreamOptions } from "../streams/types.ts";
-import type { Connected, Protocol, Transport } from "../core/types.ts";
 import { type ConnectOptions, dial } from "./dial.ts";
 import { has } from "./options.ts";
 import { SocketTransport } from "./transport.ts";

@@ -1,9 +1,9 @@
 import type { Socket } from "node:dgram";
+import { abortable } from "../../loop/base/abortable.ts";
+import { checkBoolean, checkFunction, signalOf } from "../../loop/base/checks.ts";
+import { netError } from "../../loop/base/net_errors.ts";
 import { showAddress } from "../../loop/completion/conn_channel.ts";
 import { checkFamily, type Family, familyOf, lookUp } from "../../loop/sockets/dns.ts";
-import { netError } from "../../loop/base/net_errors.ts";
-import { checkBoolean, checkFunction, signalOf } from "../../loop/base/checks.ts";
-import { abortable } from "../../loop/base/abortable.ts";
 import { checkProtocol } from "../core/protocol_link.ts";
 import type { Connected } from "../core/types.ts";
 import { checkAddress, WILDCARD } from "./address.ts";

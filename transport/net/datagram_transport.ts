@@ -1,9 +1,9 @@
 import type { Socket } from "node:dgram";
-import { showAddress } from "../../loop/completion/conn_channel.ts";
-import { toError } from "../../loop/base/errors.ts";
-import { type Family, familyOf, lookUp } from "../../loop/sockets/dns.ts";
-import { netError } from "../../loop/base/net_errors.ts";
 import { checkBytes } from "../../loop/base/checks.ts";
+import { toError } from "../../loop/base/errors.ts";
+import { netError } from "../../loop/base/net_errors.ts";
+import { showAddress } from "../../loop/completion/conn_channel.ts";
+import { type Family, familyOf, lookUp } from "../../loop/sockets/dns.ts";
 import { checkProtocol, ProtocolLink } from "../core/protocol_link.ts";
 import type { WriteBufferLimits } from "../core/types.ts";
 import { WaterMarks } from "../core/water_marks.ts";

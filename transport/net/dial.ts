@@ -1,10 +1,10 @@
-import { channelOf, showAddress } from "../../loop/completion/conn_channel.ts";
-import { notSupported } from "../../loop/base/errors.ts";
-import { checkFamily, familyOf, lookUp } from "../../loop/sockets/dns.ts";
-import { netError } from "../../loop/base/net_errors.ts";
-import { checkText, signalOf } from "../../loop/base/checks.ts";
-import { Sock, socks } from "../../loop/sockets/direct_io.ts";
 import { abortable } from "../../loop/base/abortable.ts";
+import { checkText, signalOf } from "../../loop/base/checks.ts";
+import { notSupported } from "../../loop/base/errors.ts";
+import { netError } from "../../loop/base/net_errors.ts";
+import { channelOf, showAddress } from "../../loop/completion/conn_channel.ts";
+import { DirectIo, directIos } from "../../loop/sockets/direct_io.ts";
+import { checkFamily, familyOf, lookUp } from "../../loop/sockets/dns.ts";
 import { checkAddress, checkHostname, checkPort } from "./address.ts";
 import { ready } from "./handshake.ts";
 import { type Link, linkOf, nodeLinkOf } from "./link.ts";
@@ -68,19 +68,19 @@ async function startTls(link: Link, tls: ClientTlsSettings, signal?: AbortSignal
 function adopt(conn: Deno.Conn, forTls: boolean): Link {
   checkExisting("conn", conn, "Deno.Conn", "closeWrite");
   const channel = channelOf(conn);
-  const sock = socks.get(conn) ?? new Sock(channel);
+  const io = directIos.get(conn) ?? new DirectIo(channel);
   if (forTls && !has(conn, "setNoDelay")) throw notSupported("use the option tls", TLS_NEEDS);
   // TLS takes the socket from under the channel, and could not be given what that has kept.
-  if (sock.busy || (forTls && channel.inUse)) {
-    const reason = sock.busy
+  if (io.busy || (forTls && channel.inUse)) {
+    const reason = io.busy
       ? "a read or write is pending"
       : "an earlier read or write has input or output left";
     throw new Deno.errors.Busy(`Cannot make a transport for ${channel.name}: ${reason}`);
   }
   takeOver(conn);
   // Left in the registry, so that a later sockRecv is refused and cannot steal bytes.
-  socks.set(conn, sock);
-  sock.release();
+  directIos.set(conn, io);
+  io.release();
   return linkOf(conn);
 }
 

@@ -1,5 +1,5 @@
-import { netError } from "../../loop/base/net_errors.ts";
 import { abortable } from "../../loop/base/abortable.ts";
+import { netError } from "../../loop/base/net_errors.ts";
 import type { Link } from "./link.ts";
 import { DEFAULT_TLS, type TlsSettings } from "./tls_options.ts";
 

@@ -1,8 +1,8 @@
-import { acceptorOf } from "../../loop/sockets/acceptor.ts";
-import { showAddress } from "../../loop/completion/conn_channel.ts";
-import { checkFamily, lookUp } from "../../loop/sockets/dns.ts";
-import { netError } from "../../loop/base/net_errors.ts";
 import { checkBoolean, checkInteger, checkText } from "../../loop/base/checks.ts";
+import { netError } from "../../loop/base/net_errors.ts";
+import { showAddress } from "../../loop/completion/conn_channel.ts";
+import { acceptorOf } from "../../loop/sockets/acceptor.ts";
+import { checkFamily, lookUp } from "../../loop/sockets/dns.ts";
 import { checkHostname, checkPort, WILDCARD } from "./address.ts";
 import { ready } from "./handshake.ts";
 import type { Link } from "./link.ts";

@@ -1,8 +1,8 @@
-import { showAddress } from "../../loop/completion/conn_channel.ts";
-import { reportException } from "../../loop/base/exceptions.ts";
-import { lookUp } from "../../loop/sockets/dns.ts";
-import { netError } from "../../loop/base/net_errors.ts";
 import { sleep } from "../../loop/base/abortable.ts";
+import { reportException } from "../../loop/base/exceptions.ts";
+import { netError } from "../../loop/base/net_errors.ts";
+import { showAddress } from "../../loop/completion/conn_channel.ts";
+import { lookUp } from "../../loop/sockets/dns.ts";
 import { addressOf } from "./address.ts";
 import { type Link, linkOf, nodeLinkOf } from "./link.ts";
 import { requireAccess } from "./options.ts";

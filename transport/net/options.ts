@@ -1,6 +1,6 @@
-import { showAddress } from "../../loop/completion/conn_channel.ts";
-import { notSupported } from "../../loop/base/errors.ts";
 import { checkKeys, show } from "../../loop/base/checks.ts";
+import { notSupported } from "../../loop/base/errors.ts";
+import { showAddress } from "../../loop/completion/conn_channel.ts";
 import type { Address } from "./types.ts";
 
 /** Options that asyncio has and Deno cannot offer, each with the reason. */

@@ -1,9 +1,9 @@
-import { reportException } from "../../loop/base/exceptions.ts";
 import { checkFunction } from "../../loop/base/checks.ts";
+import { reportException } from "../../loop/base/exceptions.ts";
 import { checkProtocol } from "../core/protocol_link.ts";
+import type { Protocol } from "../core/types.ts";
 import { limitOf, StreamConnection } from "../streams/connection.ts";
 import type { Connection, StreamOptions } from "../streams/types.ts";
-import type { Protocol } from "../core/types.ts";
 import type { Link } from "./link.ts";
 import { listen, type ListenOptions } from "./listen.ts";
 import { has } from "./options.ts";

@@ -1,8 +1,8 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
-import type { Channel } from "../../loop/completion/channel.ts";
-import { Sock } from "../../loop/sockets/direct_io.ts";
 import { sleep } from "../../loop/base/abortable.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
+import { DirectIo } from "../../loop/sockets/direct_io.ts";
 import { NodeConn } from "./node_conn.ts";
 
 const LONGEST_READ = 64 * 1024;
@@ -20,14 +20,14 @@ export class Wire {
   /** Why reading ended, if not by a clean end. TLS would take either for the same. */
   readError: Error | null = null;
   readonly #channel: Channel;
-  readonly #sock: Sock;
+  readonly #io: DirectIo;
   #reading = false;
   #writeError: Error | null = null;
   #sending: Promise<void> | undefined;
 
   constructor(channel: Channel, Stream: typeof Duplex) {
     this.#channel = channel;
-    this.#sock = new Sock(channel);
+    this.#io = new DirectIo(channel);
     this.stream = new Stream({
       allowHalfOpen: true,
       read: () => {},
@@ -61,13 +61,13 @@ export class Wire {
 
   close(): Promise<void> {
     this.stream.destroy();
-    this.#sock.release();
+    this.#io.release();
     return this.#channel.close();
   }
 
   /** A failure is kept from the stream, which would throw away the input that came before it. */
   async #send(records: Uint8Array, done: () => void): Promise<void> {
-    await this.#sock.sendall(records).catch((error) => this.#writeError ??= error.cause ?? error);
+    await this.#io.sendall(records).catch((error) => this.#writeError ??= error.cause ?? error);
     this.#sending = undefined;
     done();
   }

@@ -1,4 +1,3 @@
-import { notSupported, toError } from "../../loop/base/errors.ts";
 import {
   checkBoolean,
   checkKeys,
@@ -6,6 +5,7 @@ import {
   checkText,
   show,
 } from "../../loop/base/checks.ts";
+import { notSupported, toError } from "../../loop/base/errors.ts";
 import { checkHostname } from "./address.ts";
 import { has } from "./options.ts";
 import type { ClientTlsOptions, ServerTlsOptions, TlsOptions } from "./types.ts";

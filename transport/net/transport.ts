@@ -1,5 +1,5 @@
-import type { ConnChannel } from "../../loop/completion/conn_channel.ts";
 import { sleep } from "../../loop/base/abortable.ts";
+import type { ConnChannel } from "../../loop/completion/conn_channel.ts";
 import { StreamTransport } from "../core/stream_transport.ts";
 import type { Protocol } from "../core/types.ts";
 import type { Link } from "./link.ts";

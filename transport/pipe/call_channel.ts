@@ -1,10 +1,6 @@
-import {
-  type Channel,
-  NO_BYTES,
-  type ReadDone,
-  type WriteDone,
-} from "../../loop/completion/channel.ts";
 import { sleep } from "../../loop/base/abortable.ts";
+import { NO_BYTES } from "../../loop/base/byte_queue.ts";
+import type { Channel, ReadDone, WriteDone } from "../../loop/completion/channel.ts";
 
 const LONGEST_TRANSFER = 64 * 1024;
 /** The pause before a call that moved nothing is made again, and between interrupts. */

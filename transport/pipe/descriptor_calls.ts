@@ -5,8 +5,9 @@ import { setImmediate } from "node:timers";
 import { failureOf, orErrno } from "../../ffi/posix/errno.ts";
 import { libc } from "../../ffi/posix/libc.ts";
 import { C, ERRNO } from "../../ffi/posix/system.ts";
-import { type Channel, NO_BYTES } from "../../loop/completion/channel.ts";
+import { NO_BYTES } from "../../loop/base/byte_queue.ts";
 import { osError } from "../../loop/base/errors.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
 import { CallChannel, type Calls } from "./call_channel.ts";
 
 /** Calls back when a call is worth making. */

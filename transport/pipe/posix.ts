@@ -1,9 +1,9 @@
-import { endlessKindOf, FILE } from "../../ffi/posix/files.ts";
 import { failureOf, holdLibc, offThread, orErrno } from "../../ffi/posix/errno.ts";
+import { endlessKindOf, FILE } from "../../ffi/posix/files.ts";
 import { libc, toCString } from "../../ffi/posix/libc.ts";
 import { C, ERRNO } from "../../ffi/posix/system.ts";
-import type { Channel } from "../../loop/completion/channel.ts";
 import { notSupported, osError } from "../../loop/base/errors.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
 import { duplicate, own, watchIfPossible } from "../../loop/completion/posix/user_descriptors.ts";
 import { borrowedChannel, unwatchedChannel } from "./descriptor_calls.ts";
 

@@ -1,6 +1,6 @@
-import type { Channel, WriteDone } from "../../loop/completion/channel.ts";
 import { osError } from "../../loop/base/errors.ts";
 import { netError } from "../../loop/base/net_errors.ts";
+import type { Channel, WriteDone } from "../../loop/completion/channel.ts";
 
 /** The most that a cancelled write can still send. */
 const LARGEST_SLICE = 64 * 1024;

@@ -1,5 +1,6 @@
-import { type Channel, NO_BYTES, type ReadDone } from "../../loop/completion/channel.ts";
+import { NO_BYTES } from "../../loop/base/byte_queue.ts";
 import { netError } from "../../loop/base/net_errors.ts";
+import type { Channel, ReadDone } from "../../loop/completion/channel.ts";
 
 /** Where a child's output comes from. */
 export interface Source {

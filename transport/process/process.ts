@@ -1,6 +1,6 @@
-import { type AbortOptions, show, signalOf } from "../../loop/base/checks.ts";
 import { abortable } from "../../loop/base/abortable.ts";
 import { ByteQueue } from "../../loop/base/byte_queue.ts";
+import { type AbortOptions, show, signalOf } from "../../loop/base/checks.ts";
 import { limitOf, StreamConnection } from "../streams/connection.ts";
 import type { StreamOptions } from "../streams/types.ts";
 import { checkSpawnOptions, SPAWN_KEYS, type SpawnOptions } from "./options.ts";

@@ -1,6 +1,6 @@
+import { checkText, show } from "../../loop/base/checks.ts";
 import { osError } from "../../loop/base/errors.ts";
 import { netError } from "../../loop/base/net_errors.ts";
-import { checkText, show } from "../../loop/base/checks.ts";
 import { InputChannel } from "./input_channel.ts";
 import type { Launch, Relay } from "./launch.ts";
 import { checkArgument, PIPE, type SpawnOptions, STDOUT } from "./options.ts";

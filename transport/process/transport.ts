@@ -1,6 +1,6 @@
-import { netError } from "../../loop/base/net_errors.ts";
-import { show } from "../../loop/base/checks.ts";
 import { sleep } from "../../loop/base/abortable.ts";
+import { show } from "../../loop/base/checks.ts";
+import { netError } from "../../loop/base/net_errors.ts";
 import { checkProtocol, ProtocolLink } from "../core/protocol_link.ts";
 import { StreamTransport } from "../core/stream_transport.ts";
 import type { Protocol } from "../core/types.ts";

@@ -1,6 +1,6 @@
 import type { AbortOptions } from "../../loop/base/checks.ts";
-import type { StreamReader, StreamWriter } from "../streams/types.ts";
 import type { BaseProtocol, BaseTransport, Transport } from "../core/types.ts";
+import type { StreamReader, StreamWriter } from "../streams/types.ts";
 
 /**
  * Where a child's standard stream goes: `PIPE`, `DEVNULL`, this process's own stream ("inherit" or

@@ -1,6 +1,6 @@
 import process from "node:process";
-import { notSupported } from "../../loop/base/errors.ts";
 import { show } from "../../loop/base/checks.ts";
+import { notSupported } from "../../loop/base/errors.ts";
 import type { Launch, ProcessSystem, Relay } from "./launch.ts";
 import type { SpawnOptions } from "./options.ts";
 import { sourceOf } from "./output_channel.ts";

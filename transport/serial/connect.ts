@@ -1,7 +1,7 @@
-import { usedAfterClose } from "../../loop/base/errors.ts";
-import { checkFunction, show, signalOf } from "../../loop/base/checks.ts";
-import { Sock, socks } from "../../loop/sockets/direct_io.ts";
 import { abortable } from "../../loop/base/abortable.ts";
+import { checkFunction, show, signalOf } from "../../loop/base/checks.ts";
+import { usedAfterClose } from "../../loop/base/errors.ts";
+import { DirectIo, directIos } from "../../loop/sockets/direct_io.ts";
 import { checkProtocol, protocolFor } from "../core/protocol_link.ts";
 import type { Connected, Protocol } from "../core/types.ts";
 import type { SerialDevice } from "./devices/device.ts";
@@ -22,15 +22,15 @@ export interface SerialHandle extends AsyncDisposable {
 
 class Handle implements SerialHandle {
   readonly #device: SerialDevice;
-  readonly #sock: Sock;
+  readonly #io: DirectIo;
   readonly #closed = Promise.withResolvers<void>();
   #transport: DeviceTransport | undefined;
   #closing = false;
 
   constructor(device: SerialDevice) {
     this.#device = device;
-    this.#sock = new Sock(device.channel);
-    socks.set(this, this.#sock);
+    this.#io = new DirectIo(device.channel);
+    directIos.set(this, this.#io);
   }
 
   get path(): string {
@@ -48,12 +48,12 @@ class Handle implements SerialHandle {
   ): Connected<SerialTransport, P> {
     const action = `make a transport for ${handle.#device.channel.name}`;
     if (handle.#closing) throw usedAfterClose(action);
-    if (handle.#transport || handle.#sock.busy) {
+    if (handle.#transport || handle.#io.busy) {
       const reason = handle.#transport ? "it has one already" : "a read or write is pending";
       throw new Deno.errors.Busy(`Cannot ${action}: ${reason}`);
     }
     const protocol = checkProtocol(factory());
-    handle.#sock.release();
+    handle.#io.release();
     return { transport: handle.#makeTransport(protocol).start(), protocol };
   }
 
@@ -64,7 +64,7 @@ class Handle implements SerialHandle {
   async close(): Promise<void> {
     if (this.#closing) return await this.#closed.promise;
     this.#closing = true;
-    await this.#sock.release();
+    await this.#io.release();
     const transport = this.#transport ?? this.#makeTransport({});
     const wasOpen = !transport.isClosing();
     transport.close();
@@ -80,12 +80,10 @@ class Handle implements SerialHandle {
 async function openDevice(target: SerialTarget, options: SerialOptions): Promise<SerialDevice> {
   const checked = checkOpenOptions(options);
   const signal = signalOf(options, OPEN_KEYS);
-  signal?.throwIfAborted();
-  return await abortable(
-    openTarget(target, checked, signal),
-    signal,
-    (late) => late.close("abandoned"),
-  );
+  const opening = openTarget(target, checked, signal);
+  // A bad target is reported even so, which lets a caller check its arguments and touch nothing.
+  if (signal?.aborted) return await opening;
+  return await abortable(opening, signal, (late) => late.close("abandoned"));
 }
 
 /**

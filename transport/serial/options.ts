@@ -1,4 +1,3 @@
-import { notSupported } from "../../loop/base/errors.ts";
 import {
   checkBoolean,
   checkChoice,
@@ -7,7 +6,7 @@ import {
   checkMilliseconds,
   show,
 } from "../../loop/base/checks.ts";
-import type { OpenOptions } from "./devices/device.ts";
+import { notSupported } from "../../loop/base/errors.ts";
 import type {
   ConfigureOptions,
   OutputSignals,
@@ -15,6 +14,14 @@ import type {
   SerialOptions,
   SerialSettings,
 } from "./types.ts";
+
+/** Checked options, with their defaults. */
+export interface OpenOptions {
+  settings: SerialSettings;
+  dtr: boolean;
+  rts: boolean;
+  exclusive: boolean;
+}
 
 /** Two UARTs understand each other while their rates differ by no more than about this. */
 const RATE_TOLERANCE = 0.02;

@@ -1,9 +1,11 @@
-import type { OpenOptions, SerialDevice } from "./devices/device.ts";
+import { isUrl } from "../../loop/base/checks.ts";
+import type { SerialDevice } from "./devices/device.ts";
+import { openLocalDevice } from "./devices/local.ts";
+import { openUrl } from "./devices/url.ts";
 import { checkTarget, pick } from "./listing/filter.ts";
 import { listPorts, whatExists } from "./listing/list.ts";
-import { openLocalDevice } from "./devices/local.ts";
+import type { OpenOptions } from "./options.ts";
 import type { SerialTarget } from "./types.ts";
-import { isUrl, openUrl } from "./devices/url.ts";
 
 async function openPath(path: string, options: OpenOptions): Promise<SerialDevice> {
   try {
@@ -24,9 +26,9 @@ export async function openTarget(
   signal?: AbortSignal,
 ): Promise<SerialDevice> {
   const checked = checkTarget(target);
-  if (typeof checked === "string") {
-    return await (isUrl(checked) ? openUrl(checked, options, signal) : openPath(checked, options));
-  }
+  if (typeof checked === "string" && isUrl(checked)) return await openUrl(checked, options, signal);
+  signal?.throwIfAborted();
+  if (typeof checked === "string") return await openPath(checked, options);
   const path = pick(await listPorts(), checked);
   // Opening raises DTR, which resets some boards.
   signal?.throwIfAborted();

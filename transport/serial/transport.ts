@@ -1,17 +1,18 @@
-import { DisconnectedError, usedAfterClose } from "../../loop/base/errors.ts";
+import { abortable, sleep } from "../../loop/base/abortable.ts";
 import {
   type AbortOptions,
   checkChoice,
   checkMilliseconds,
   signalOf,
 } from "../../loop/base/checks.ts";
-import { abortable, sleep } from "../../loop/base/abortable.ts";
+import { DisconnectedError, usedAfterClose } from "../../loop/base/errors.ts";
 import {
   EndedBy,
   EventQueue,
   type EventSink,
   type StopWatching,
 } from "../../loop/base/event_queue.ts";
+import { failOnStall } from "../../loop/base/stall.ts";
 import { StreamTransport } from "../core/stream_transport.ts";
 import type { Protocol } from "../core/types.ts";
 import { ControlOrder } from "./control_order.ts";
@@ -23,7 +24,6 @@ import {
   checkLinesAreFree,
   checkSignals,
 } from "./options.ts";
-import { failOnStall } from "../../loop/base/stall.ts";
 import type {
   ConfigureOptions,
   DiscardDirection,

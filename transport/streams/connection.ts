@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers";
-import { usedAfterClose } from "../../loop/base/errors.ts";
-import { type AbortOptions, checkInteger, show, signalOf } from "../../loop/base/checks.ts";
 import { abortable } from "../../loop/base/abortable.ts";
+import { type AbortOptions, checkInteger, show, signalOf } from "../../loop/base/checks.ts";
+import { usedAfterClose } from "../../loop/base/errors.ts";
 import type { StreamTransport } from "../core/stream_transport.ts";
 import type { Protocol } from "../core/types.ts";
 import { ReadBuffer, type Request } from "./read_buffer.ts";

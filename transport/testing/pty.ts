@@ -1,13 +1,13 @@
 import { failureOf, holdLibc, orErrno } from "../../ffi/posix/errno.ts";
 import { fromCString, libc } from "../../ffi/posix/libc.ts";
 import { C } from "../../ffi/posix/system.ts";
-import type { Channel } from "../../loop/completion/channel.ts";
-import { osError } from "../../loop/base/errors.ts";
 import { show } from "../../loop/base/checks.ts";
+import { osError } from "../../loop/base/errors.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
 import { posixDriver } from "../../loop/completion/posix/driver.ts";
-import { checkOpenOptions } from "../serial/options.ts";
 import { dialect } from "../serial/devices/posix/system.ts";
 import { Tty } from "../serial/devices/posix/tty.ts";
+import { checkOpenOptions } from "../serial/options.ts";
 
 const LONGEST_NAME = 128;
 

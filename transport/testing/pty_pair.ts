@@ -1,6 +1,6 @@
-import type { Channel } from "../../loop/completion/channel.ts";
 import { notSupported } from "../../loop/base/errors.ts";
-import { Sock } from "../../loop/sockets/direct_io.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
+import { DirectIo } from "../../loop/sockets/direct_io.ts";
 import { openPty } from "./pty.ts";
 
 const LONGEST_COPY = 4096;
@@ -13,14 +13,14 @@ export interface PtyPair extends AsyncDisposable {
   unplug(): Promise<void>;
 }
 
-async function copy(from: Sock, to: Sock): Promise<void> {
+async function copy(from: DirectIo, to: DirectIo): Promise<void> {
   for (let chunk; (chunk = await from.recv(LONGEST_COPY)).length > 0;) await to.sendall(chunk);
 }
 
 /** Copies between two channels until the result is called, which closes them. */
 function join(channels: Channel[]): () => Promise<void> {
-  const [a, b] = channels.map((channel) => new Sock(channel));
-  // Releasing a sock is what ends a copy, with an error.
+  const [a, b] = channels.map((channel) => new DirectIo(channel));
+  // Releasing a DirectIo is what ends a copy, with an error.
   const copying = Promise.allSettled([copy(a, b), copy(b, a)]);
   return async () => {
     await Promise.all([a.release(), b.release(), copying]);

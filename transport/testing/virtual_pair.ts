@@ -1,6 +1,8 @@
-import { usedAfterClose } from "../../loop/base/errors.ts";
 import { checkBoolean, checkChoice, checkKeys } from "../../loop/base/checks.ts";
-import { End, virtualEnds } from "../serial/devices/virtual/end.ts";
+import { usedAfterClose } from "../../loop/base/errors.ts";
+import type { VirtualDevice } from "../serial/devices/virtual/device.ts";
+import { CableEnd } from "../serial/devices/virtual/end.ts";
+import { virtualEnds } from "../serial/devices/virtual/open.ts";
 
 /** Options of `createVirtualPair`. */
 export interface VirtualPairOptions {
@@ -44,11 +46,11 @@ export function createVirtualPair(options: VirtualPairOptions = {}): VirtualPair
   checkBoolean("paced", paced);
   const id = ++pairsMade;
   const paths = Object.freeze([`virtual://${id}/a`, `virtual://${id}/b`] as const);
-  const ends = paths.map((path) => new End(path, paced));
+  const ends = paths.map((path) => new CableEnd<VirtualDevice>(path, paced));
   [ends[0].peer, ends[1].peer] = [ends[1], ends[0]];
   for (const end of ends) virtualEnds.set(end.path, end);
 
-  const select = (path?: string): End[] =>
+  const select = (path?: string): typeof ends =>
     path === undefined ? ends : [ends[paths.indexOf(checkChoice("path", path, paths))]];
   return {
     paths,

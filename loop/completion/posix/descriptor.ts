@@ -1,7 +1,8 @@
 import { ERRNO } from "../../../ffi/posix/system.ts";
-import type { AttachOptions } from "../backend.ts";
-import { type Channel, NO_BYTES, type ReadDone, type WriteDone } from "../channel.ts";
+import { NO_BYTES } from "../../base/byte_queue.ts";
 import { deviceError, disconnected, osError } from "../../base/errors.ts";
+import type { AttachOptions } from "../backend.ts";
+import type { Channel, ReadDone, WriteDone } from "../channel.ts";
 import { HUNG_UP, type Poller, READABLE, type Syscalls, WRITABLE } from "./kernel.ts";
 
 /** Shared by every descriptor, so that an idle one holds no buffer. */

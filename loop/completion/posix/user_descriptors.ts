@@ -4,8 +4,8 @@ import { closeAtThreadExit } from "../../../ffi/linux/thread_exit.ts";
 import { failureOf, orErrno } from "../../../ffi/posix/errno.ts";
 import { libc } from "../../../ffi/posix/libc.ts";
 import { C } from "../../../ffi/posix/system.ts";
-import type { Channel } from "../channel.ts";
 import { osError } from "../../base/errors.ts";
+import type { Channel } from "../channel.ts";
 import { posixDriver } from "./driver.ts";
 
 /** Above the standard streams, so that a copy is never taken for one. */

@@ -1,7 +1,7 @@
 import type { AttachOptions, Backend } from "../backend.ts";
 import { OverlappedChannel } from "./channel.ts";
-import type { Handle } from "./kernel.ts";
 import { CompletionPort } from "./completion_port.ts";
+import type { Handle } from "./kernel.ts";
 
 /** Overlapped I/O on one completion port. */
 export class IocpBackend extends CompletionPort implements Backend<Handle, OverlappedChannel> {

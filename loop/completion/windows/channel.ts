@@ -1,11 +1,12 @@
 import { isSuccess, STATUS } from "../../../ffi/windows/status.ts";
-import type { AttachOptions } from "../backend.ts";
-import { type Channel, NO_BYTES, type ReadDone, type WriteDone } from "../channel.ts";
+import { NO_BYTES } from "../../base/byte_queue.ts";
 import { notSupported, usedAfterClose } from "../../base/errors.ts";
+import type { AttachOptions } from "../backend.ts";
+import type { Channel, ReadDone, WriteDone } from "../channel.ts";
+import type { CompletionPort } from "./completion_port.ts";
 import { deviceStatusError, statusError } from "./errors.ts";
 import type { Handle } from "./kernel.ts";
 import { Operation } from "./operation.ts";
-import type { CompletionPort } from "./completion_port.ts";
 import { Reader } from "./reader.ts";
 
 const LONGEST_WRITE = 64 * 1024;

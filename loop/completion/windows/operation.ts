@@ -1,8 +1,8 @@
 import type { StructOf } from "../../../ffi/struct.ts";
 import { IoStatusBlock } from "../../../ffi/windows/ntdll.ts";
 import { isError, STATUS } from "../../../ffi/windows/status.ts";
-import type { Handle, Memory, Request } from "./kernel.ts";
 import type { CompletionPort } from "./completion_port.ts";
+import type { Handle, Memory, Request } from "./kernel.ts";
 
 /** After this many results in a row that needed no wait, timers and other handles get a turn. */
 const LONGEST_STREAK = 16;

@@ -3,10 +3,10 @@ import { IOCTL, SerialStatus } from "../../../ffi/windows/serial.ts";
 import { isError, isSuccess, STATUS } from "../../../ffi/windows/status.ts";
 import type { AttachOptions } from "../backend.ts";
 import type { ReadDone } from "../channel.ts";
+import type { CompletionPort } from "./completion_port.ts";
 import { deviceStatusError, isGone, statusError } from "./errors.ts";
 import type { Handle, Memory, Request } from "./kernel.ts";
 import { Operation } from "./operation.ts";
-import type { CompletionPort } from "./completion_port.ts";
 
 const LONGEST_READ = 64 * 1024;
 /** A read that is aborted again this soon was not aborted by another purge or suspend. */

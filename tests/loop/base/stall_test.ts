@@ -1,8 +1,8 @@
 import { assertEquals } from "@std/assert";
 import { disconnected } from "../../../loop/base/errors.ts";
+import { failOnStall } from "../../../loop/base/stall.ts";
 import type { SerialDevice } from "../../../transport/serial/devices/device.ts";
 import { checkOpenOptions } from "../../../transport/serial/options.ts";
-import { failOnStall } from "../../../loop/base/stall.ts";
 import { DeviceTransport } from "../../../transport/serial/transport.ts";
 import { Recorder } from "../../support/recorder.ts";
 import { ScriptedChannel } from "../../support/scripted_channel.ts";

@@ -1,8 +1,8 @@
 import { assert, assertEquals, assertLess, assertThrows } from "@std/assert";
 import { delay } from "@std/async";
 import type { Backend } from "../../../loop/completion/backend.ts";
-import { getEventLoop } from "../../../loop/event_loop.ts";
 import { Waiter } from "../../../loop/completion/waiter.ts";
+import { getEventLoop } from "../../../loop/event_loop.ts";
 import { aWhile, eventually } from "../../support/waiting.ts";
 
 /** A back end that notes how it is waited on. `instant` makes an event always ready. */

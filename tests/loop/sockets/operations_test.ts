@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { channelOf } from "../../../loop/completion/conn_channel.ts";
 import { getEventLoop } from "../../../loop/mod.ts";
-import { Sock } from "../../../loop/sockets/direct_io.ts";
+import { DirectIo } from "../../../loop/sockets/direct_io.ts";
 import { loopContract } from "../../contract/loop.ts";
 import { decode, encode, MiB } from "../../support/bytes.ts";
 import { runScript } from "../../support/script.ts";
@@ -20,14 +20,14 @@ loopContract({
       loop.sockConnect(listener.addr),
       loop.sockAccept(listener),
     ]);
-    const sock = new Sock(channelOf(conn));
-    const hangUp = () => sock.release().then(() => channelOf(conn).close());
+    const io = new DirectIo(channelOf(conn));
+    const hangUp = () => io.release().then(() => channelOf(conn).close());
     return {
       handle,
       close: () => handle[Symbol.dispose](),
       far: {
-        read: (max) => sock.recv(max),
-        write: (bytes) => sock.sendall(bytes),
+        read: (max) => io.recv(max),
+        write: (bytes) => io.sendall(bytes),
         hangUp,
         [Symbol.asyncDispose]: hangUp,
       },

@@ -1,9 +1,9 @@
 import { Buffer } from "node:buffer";
 import type { BindingInterface, OpenOptions } from "@serialport/bindings-interface";
 import { assert, assertEquals, assertFalse, assertRejects } from "@std/assert";
-import { binding } from "../../../transport/compat/node_binding/mod.ts";
 import { toBindingPortInfo } from "../../../transport/compat/node_binding/convert.ts";
-import { listPorts } from "../../../transport/serial/listing/mod.ts";
+import { binding } from "../../../transport/compat/node_binding/mod.ts";
+import { listPorts } from "../../../transport/serial/listing/list.ts";
 import { openSerial } from "../../../transport/serial/port.ts";
 import { createVirtualPair } from "../../../transport/testing/mod.ts";
 import { assertSameBytes, KiB, pattern } from "../../support/bytes.ts";

@@ -1,9 +1,9 @@
 // Plugging is played by a made-up list, whose ports are never opened.
 
 import { assertEquals, assertRejects, assertStrictEquals } from "@std/assert";
-import { WebSerial } from "../../../transport/compat/web_serial/serial.ts";
 import { EventQueue, type EventSink } from "../../../loop/base/event_queue.ts";
-import type { PortEvent } from "../../../transport/serial/listing/mod.ts";
+import { WebSerial } from "../../../transport/compat/web_serial/serial.ts";
+import type { PortEvent } from "../../../transport/serial/listing/watch.ts";
 import type { PortInfo } from "../../../transport/serial/types.ts";
 import { runScript } from "../../support/script.ts";
 import { eventually } from "../../support/waiting.ts";

@@ -8,9 +8,9 @@ import { PIPES } from "../../../ffi/windows/pipes.ts";
 import { toWide } from "../../../ffi/windows/wide.ts";
 import type { Channel } from "../../../loop/completion/channel.ts";
 import { posixDriver } from "../../../loop/completion/posix/driver.ts";
-import { Sock } from "../../../loop/sockets/direct_io.ts";
 import { windowsDriver } from "../../../loop/completion/windows/driver.ts";
 import { nativeKernel } from "../../../loop/completion/windows/native_kernel.ts";
+import { DirectIo } from "../../../loop/sockets/direct_io.ts";
 import type { FarEnd } from "../../contract/subject.ts";
 
 export type Direction = "read" | "write";
@@ -18,11 +18,11 @@ export type Direction = "read" | "write";
 export const isWindows = Deno.build.os === "windows";
 
 function farEnd(channel: Channel, cleanUp = () => {}): FarEnd {
-  const sock = new Sock(channel);
-  const hangUp = () => sock.release().then(() => channel.close());
+  const io = new DirectIo(channel);
+  const hangUp = () => io.release().then(() => channel.close());
   return {
-    write: (bytes) => sock.sendall(bytes),
-    read: (max) => sock.recv(max),
+    write: (bytes) => io.sendall(bytes),
+    read: (max) => io.recv(max),
     hangUp,
     [Symbol.asyncDispose]: () => hangUp().then(cleanUp),
   };

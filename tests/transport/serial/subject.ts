@@ -1,5 +1,5 @@
-import { openSerial, type SerialPortOptions } from "../../../transport/serial/port.ts";
 import { createSerialConnection, openSerialHandle } from "../../../transport/serial/connect.ts";
+import { openSerial, type SerialPortOptions } from "../../../transport/serial/port.ts";
 import type { HandleSubject } from "../../contract/loop.ts";
 import type { Subject } from "../../contract/subject.ts";
 import { hasWires, isWindows, openWire } from "../../rigs/pty.ts";

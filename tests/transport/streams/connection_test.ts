@@ -8,8 +8,8 @@ import {
 import { toText } from "@std/streams";
 import { IncompleteReadError } from "../../../mod.ts";
 import { decode, encode } from "../../support/bytes.ts";
-import { staysPending } from "../../support/waiting.ts";
 import { scriptedConnection } from "../../support/scripted_channel.ts";
+import { staysPending } from "../../support/waiting.ts";
 
 Deno.test("readLine takes \\n and \\r\\n, keeps a lone \\r, drops a BOM, and gives the unended last line", async () => {
   const { connection, channel } = scriptedConnection();

@@ -1,5 +1,5 @@
-import { notSupported } from "../../../loop/base/errors.ts";
 import { checkBoolean, checkText, show } from "../../../loop/base/checks.ts";
+import { notSupported } from "../../../loop/base/errors.ts";
 import { hex } from "../../serial/listing/list.ts";
 import type { PortInfo, SerialOptions } from "../../serial/types.ts";
 import { refuseMisspelt } from "../options.ts";

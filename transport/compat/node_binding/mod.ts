@@ -4,7 +4,7 @@
  * @module
  */
 
-import { listPorts } from "../../serial/listing/mod.ts";
+import { listPorts } from "../../serial/listing/list.ts";
 import { openSerial } from "../../serial/port.ts";
 import { toBindingPortInfo, toSerialOptions, withDefaults } from "./convert.ts";
 import { NodePort } from "./port.ts";

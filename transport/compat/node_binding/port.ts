@@ -1,7 +1,7 @@
 import type { Buffer } from "node:buffer";
-import { DisconnectedError, usedAfterClose } from "../../../loop/base/errors.ts";
-import { checkBytes, checkInteger, show } from "../../../loop/base/checks.ts";
 import { sleep } from "../../../loop/base/abortable.ts";
+import { checkBytes, checkInteger, show } from "../../../loop/base/checks.ts";
+import { DisconnectedError, usedAfterClose } from "../../../loop/base/errors.ts";
 import type { SerialPort } from "../../serial/port.ts";
 import { refuseMisspelt } from "../options.ts";
 import type { BindingOpenOptions, BindingPort, BindingSetOptions } from "./types.ts";

@@ -1,5 +1,5 @@
-import { usedAfterClose } from "../../../loop/base/errors.ts";
 import { show } from "../../../loop/base/checks.ts";
+import { usedAfterClose } from "../../../loop/base/errors.ts";
 import type { SerialPort } from "../../serial/port.ts";
 import type { LineError } from "../../serial/types.ts";
 import { streamError } from "./errors.ts";

@@ -12,7 +12,8 @@
  * @module
  */
 
-import { listPorts, watchPorts } from "../../serial/listing/mod.ts";
+import { listPorts } from "../../serial/listing/list.ts";
+import { watchPorts } from "../../serial/listing/watch.ts";
 import { WebSerial } from "./serial.ts";
 import type { Serial } from "./types.ts";
 

@@ -1,5 +1,5 @@
-import { DisconnectedError } from "../../../loop/base/errors.ts";
 import { show } from "../../../loop/base/checks.ts";
+import { DisconnectedError } from "../../../loop/base/errors.ts";
 import { openSerial, type SerialPort as CorePort } from "../../serial/port.ts";
 import type { PortInfo } from "../../serial/types.ts";
 import { toOpenOptions, toSignalSteps } from "./arguments.ts";

@@ -1,12 +1,11 @@
+import { type AbortOptions, checkText, isUrl } from "../../../loop/base/checks.ts";
 import { toError } from "../../../loop/base/errors.ts";
 import { reportException } from "../../../loop/base/exceptions.ts";
-import { type AbortOptions, checkText } from "../../../loop/base/checks.ts";
 import { matches } from "../../serial/listing/filter.ts";
 import { showPorts, whatExists } from "../../serial/listing/list.ts";
 import { isTwin } from "../../serial/listing/source.ts";
 import type { PortEvent } from "../../serial/listing/watch.ts";
 import type { PortInfo } from "../../serial/types.ts";
-import { isUrl } from "../../serial/devices/url.ts";
 import { toFilters } from "./arguments.ts";
 import { domError } from "./errors.ts";
 import { ConnectionEvent, ConnectionTarget } from "./events.ts";

@@ -1,5 +1,5 @@
-import type { Channel } from "../../../loop/completion/channel.ts";
 import type { EventSink, StopWatching } from "../../../loop/base/event_queue.ts";
+import type { Channel } from "../../../loop/completion/channel.ts";
 import type {
   DiscardDirection,
   ErrorCounts,
@@ -10,14 +10,6 @@ import type {
   SerialSettings,
   SignalChange,
 } from "../types.ts";
-
-/** Checked options, with their defaults. */
-export interface OpenOptions {
-  settings: SerialSettings;
-  dtr: boolean;
-  rts: boolean;
-  exclusive: boolean;
-}
 
 /**
  * An open serial port of any kind: what differs between systems, remote ports and virtual ones.

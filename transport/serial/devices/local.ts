@@ -1,7 +1,8 @@
 // Selects this system's serial devices.
 
 import { show } from "../../../loop/base/checks.ts";
-import type { OpenOptions, SerialDevice } from "./device.ts";
+import type { OpenOptions } from "../options.ts";
+import type { SerialDevice } from "./device.ts";
 import { openPosixDevice } from "./posix/open.ts";
 import { openWindowsDevice } from "./windows/open.ts";
 

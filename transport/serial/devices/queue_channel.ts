@@ -1,12 +1,7 @@
 import { setImmediate } from "node:timers";
-import {
-  type Channel,
-  NO_BYTES,
-  type ReadDone,
-  type WriteDone,
-} from "../../../loop/completion/channel.ts";
+import { ByteQueue, NO_BYTES } from "../../../loop/base/byte_queue.ts";
 import { usedAfterClose } from "../../../loop/base/errors.ts";
-import { ByteQueue } from "../../../loop/base/byte_queue.ts";
+import type { Channel, ReadDone, WriteDone } from "../../../loop/completion/channel.ts";
 
 /** How much output the channel takes ahead of its device, as much as a Linux UART driver does. */
 const OUTPUT_CAPACITY = 4096;

@@ -1,8 +1,5 @@
 import { show } from "../../../loop/base/checks.ts";
 import type { EventSink, StopWatching } from "../../../loop/base/event_queue.ts";
-import type { SerialDevice } from "./device.ts";
-import { QueueChannel } from "./queue_channel.ts";
-import { INPUT_LINES } from "./sampling.ts";
 import type {
   DiscardDirection,
   ErrorCounts,
@@ -13,6 +10,9 @@ import type {
   SerialSettings,
   SignalChange,
 } from "../types.ts";
+import type { SerialDevice } from "./device.ts";
+import { QueueChannel } from "./queue_channel.ts";
+import { INPUT_LINES } from "./sampling.ts";
 
 function subscribe<T>(sinks: Set<EventSink<T>>, sink: EventSink<T>): Promise<StopWatching> {
   sinks.add(sink);

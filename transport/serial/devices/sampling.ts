@@ -1,8 +1,8 @@
 // Watching by sampling, for systems whose own wait for a line change cannot be cancelled. It runs
 // only while someone watches, and the driver's counters catch what happens between two samples.
 
-import { toError } from "../../../loop/base/errors.ts";
 import { sleep } from "../../../loop/base/abortable.ts";
+import { toError } from "../../../loop/base/errors.ts";
 import type { EventSink, StopWatching } from "../../../loop/base/event_queue.ts";
 import type { ErrorCounts, InputSignals, LineError, SignalChange } from "../types.ts";
 

@@ -1,10 +1,11 @@
-import { notSupported } from "../../../loop/base/errors.ts";
 import { checkKeys, checkNumber, show } from "../../../loop/base/checks.ts";
-import type { OpenOptions, SerialDevice } from "./device.ts";
+import { notSupported } from "../../../loop/base/errors.ts";
+import type { OpenOptions } from "../options.ts";
+import type { SerialDevice } from "./device.ts";
 import { connect, type Server } from "./remote/connect.ts";
 import { Rfc2217Device } from "./remote/rfc2217_device.ts";
 import { SocketDevice } from "./remote/socket_device.ts";
-import { End, openVirtual } from "./virtual/end.ts";
+import { openLoopback, openVirtual } from "./virtual/open.ts";
 
 /** Room for the longest DNS name, and to spare. */
 export const LONGEST_URL = 512;
@@ -15,11 +16,6 @@ export type ParsedUrl =
   | { scheme: "loop" }
   | { scheme: "virtual" }
   | { scheme: "rfc2217" | "socket"; server: Server };
-
-/** Whether a target is a URL and not a path. */
-export function isUrl(target: string): boolean {
-  return /^[a-z][a-z\d+.-]+:\/\//i.test(target);
-}
 
 function parseServer(text: string, scheme: string): Server {
   // The URL parser drops some of these without a word, and would so change the host.
@@ -64,9 +60,10 @@ export async function openUrl(
   signal?: AbortSignal,
 ): Promise<SerialDevice> {
   const url = parseUrl(text);
+  signal?.throwIfAborted();
   switch (url.scheme) {
     case "loop":
-      return new End(text, false).open(options);
+      return openLoopback(text, options);
     case "virtual":
       return openVirtual(text, options);
     case "socket":

@@ -1,8 +1,8 @@
-import { toError } from "../../../loop/base/errors.ts";
 import { type AbortOptions, signalOf } from "../../../loop/base/checks.ts";
+import { toError } from "../../../loop/base/errors.ts";
 import { EventQueue, type EventSink, type StopWatching } from "../../../loop/base/event_queue.ts";
+import { Notifier } from "../../../loop/base/notifier.ts";
 import type { PortInfo } from "../types.ts";
-import { Bell } from "../../../loop/base/notifier.ts";
 import { infoOf, inOrder } from "./list.ts";
 import type { ListedPort, PortSource } from "./source.ts";
 import { systemPorts } from "./system.ts";
@@ -33,7 +33,7 @@ class Differences {
   }
 
   /** How long until a listing is due even if the OS says nothing. */
-  get patienceMs(): number {
+  get timeoutMs(): number {
     return Math.min(...this.#deadlines.values()) - performance.now();
   }
 
@@ -65,16 +65,16 @@ export async function reportChanges(
   source: PortSource,
   sink: EventSink<PortEvent>,
 ): Promise<StopWatching> {
-  const changed = new Bell();
+  const changed = new Notifier();
   const stop = new AbortController();
   // The listing comes first, to be as near to the call as it can.
   const differences = new Differences(await source.list());
-  const stopListening = await source.watch({ emit: changed.ring, fail: sink.fail });
+  const stopListening = await source.watch({ emit: changed.notify, fail: sink.fail });
   // For what changed between the two.
-  changed.ring();
+  changed.notify();
   const run = async (): Promise<void> => {
     while (true) {
-      await changed.wait(differences.patienceMs, stop.signal);
+      await changed.wait(differences.timeoutMs, stop.signal);
       if (stop.signal.aborted) return;
       for (const event of differences.eventsOf(await source.list())) sink.emit(event);
     }

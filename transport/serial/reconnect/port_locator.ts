@@ -1,7 +1,7 @@
-import type { SerialTarget } from "../types.ts";
-import { isUrl } from "../devices/url.ts";
+import { isUrl } from "../../../loop/base/checks.ts";
 import { matches, pick } from "../listing/filter.ts";
 import { isTwin, type ListedPort, type PortSource } from "../listing/source.ts";
+import type { SerialTarget } from "../types.ts";
 
 /** Folds the ways to write a Windows name into one. No two ports elsewhere differ only in case. */
 function fold(path: string): string {
@@ -9,7 +9,7 @@ function fold(path: string): string {
 }
 
 /** Knows where a target is to be found, as its device comes and goes. */
-export class Seeker {
+export class PortLocator {
   readonly #target: SerialTarget;
   readonly #source: PortSource;
   /** The adapter that was first opened by path, if it can be told from any other. */

@@ -1,6 +1,10 @@
-import { signalOf } from "../../../loop/base/checks.ts";
 import { sleep } from "../../../loop/base/abortable.ts";
+import { signalOf } from "../../../loop/base/checks.ts";
+import { Notifier } from "../../../loop/base/notifier.ts";
 import { limitOf } from "../../streams/connection.ts";
+import { checkTarget } from "../listing/filter.ts";
+import type { PortSource } from "../listing/source.ts";
+import { systemPorts } from "../listing/system.ts";
 import { checkOpenOptions } from "../options.ts";
 import {
   openSerial,
@@ -10,12 +14,8 @@ import {
   type SerialPortOptions,
 } from "../port.ts";
 import type { SerialTarget } from "../types.ts";
-import { Bell } from "../../../loop/base/notifier.ts";
-import { checkTarget } from "../listing/filter.ts";
-import { Patience } from "./retry_policy.ts";
-import { Seeker } from "./port_locator.ts";
-import type { PortSource } from "../listing/source.ts";
-import { systemPorts } from "../listing/system.ts";
+import { PortLocator } from "./port_locator.ts";
+import { RetryPolicy } from "./retry_policy.ts";
 
 /** What reconnecting needs of the world. */
 export interface Ports extends PortSource {
@@ -24,34 +24,34 @@ export interface Ports extends PortSource {
 
 /** Tries until the device opens. Rejects if that is hopeless, or with the signal's reason. */
 async function openWhenThere(
-  seeker: Seeker,
+  locator: PortLocator,
   ports: Ports,
-  patience: Patience,
+  policy: RetryPolicy,
   signal: AbortSignal,
 ): Promise<SerialPort> {
   await using owned = new AsyncDisposableStack();
-  const changed = new Bell();
+  const changed = new Notifier();
   // Without notices, the pauses alone will do.
   let isNotified = false;
   const fail = (): void => {
     isNotified = false;
-    changed.ring();
+    changed.notify();
   };
-  if (seeker.isLocal) {
+  if (locator.isLocal) {
     isNotified = true;
-    owned.defer(await ports.watch({ emit: changed.ring, fail }).catch(() => (fail(), fail)));
+    owned.defer(await ports.watch({ emit: changed.notify, fail }).catch(() => (fail(), fail)));
   }
   while (true) {
     signal.throwIfAborted();
-    const path = await seeker.find();
+    const path = await locator.find();
     try {
       if (path !== undefined) return await ports.open(path, signal);
-      patience.noteAbsence();
+      policy.noteAbsence();
     } catch (error) {
-      if (!patience.bears(error)) throw error;
+      if (!policy.shouldRetry(error)) throw error;
     }
     // No notice comes of a server, a pty or a port that has been let go, so those are tried again.
-    await changed.wait(path === undefined && isNotified ? Infinity : patience.nextPause(), signal);
+    await changed.wait(path === undefined && isNotified ? Infinity : policy.nextPause(), signal);
   }
 }
 
@@ -60,19 +60,19 @@ async function* connections(
   ports: Ports,
   signal: AbortSignal,
 ): AsyncGenerator<SerialPort, undefined> {
-  const seeker = new Seeker(target, ports);
-  const patience = new Patience(seeker.isLocal);
+  const locator = new PortLocator(target, ports);
+  const policy = new RetryPolicy(locator.isLocal);
   while (!signal.aborted) {
-    const port = await openWhenThere(seeker, ports, patience, signal).catch((error) => {
+    const port = await openWhenThere(locator, ports, policy, signal).catch((error) => {
       if (!signal.aborted) throw error;
     });
     if (!port) return;
-    patience.noteOpen();
+    policy.noteOpen();
     // What goes wrong with this close is in `port.closed`.
     const close = (): void => void port.close().catch(() => {});
     signal.addEventListener("abort", close);
     try {
-      await seeker.remember();
+      await locator.remember();
       if (signal.aborted) return;
       yield port;
       await port.closed;
@@ -80,7 +80,7 @@ async function* connections(
       signal.removeEventListener("abort", close);
       await (port.transport.isClosing() ? port.closed : port.close());
     }
-    await sleep(patience.pauseAfterClose(), signal);
+    await sleep(policy.pauseAfterClose(), signal);
   }
 }
 

@@ -28,7 +28,7 @@ function graceFor(error: unknown): number {
 }
 
 /** Decides which failures to open are waited out, and for how long. */
-export class Patience {
+export class RetryPolicy {
   readonly #isLocal: boolean;
   #pauseMs = SHORTEST_PAUSE_MS;
   /** A device that was there from the start has no excuse for refusing. */
@@ -51,7 +51,7 @@ export class Patience {
   }
 
   /** Whether to try again after `error`. */
-  bears(error: unknown): boolean {
+  shouldRetry(error: unknown): boolean {
     if (isAbsence(error, this.#isLocal)) {
       this.noteAbsence();
       return true;

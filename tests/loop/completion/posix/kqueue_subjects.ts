@@ -6,7 +6,7 @@ import { Driver } from "../../../../loop/completion/driver.ts";
 import { ReadinessBackend } from "../../../../loop/completion/posix/backend.ts";
 import { posixDriver } from "../../../../loop/completion/posix/driver.ts";
 import { Kqueue } from "../../../../loop/completion/posix/kqueue.ts";
-import { Sock, socks } from "../../../../loop/sockets/direct_io.ts";
+import { DirectIo, directIos } from "../../../../loop/sockets/direct_io.ts";
 import { StreamTransport } from "../../../../transport/core/stream_transport.ts";
 import type { HandleSubject } from "../../../contract/loop.ts";
 import type { FarEnd, Subject } from "../../../contract/subject.ts";
@@ -36,11 +36,11 @@ function attach(driver: Driver<number>, fd: number, kind: Subject["kind"]) {
 }
 
 function farEndOf(channel: Channel): FarEnd {
-  const sock = new Sock(channel);
-  const hangUp = () => sock.release().then(() => channel.close());
+  const io = new DirectIo(channel);
+  const hangUp = () => io.release().then(() => channel.close());
   return {
-    write: (bytes) => sock.sendall(bytes),
-    read: (max) => sock.recv(max),
+    write: (bytes) => io.sendall(bytes),
+    read: (max) => io.recv(max),
     hangUp,
     [Symbol.asyncDispose]: hangUp,
   };
@@ -80,9 +80,9 @@ export function subjectOf(
     },
     async open() {
       const { channel, far } = await open();
-      const [handle, sock] = [{}, new Sock(channel)];
-      socks.set(handle, sock);
-      return { handle, close: () => sock.release().then(() => channel.close()), far };
+      const [handle, io] = [{}, new DirectIo(channel)];
+      directIos.set(handle, io);
+      return { handle, close: () => io.release().then(() => channel.close()), far };
     },
   };
 }

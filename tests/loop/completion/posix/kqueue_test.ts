@@ -10,7 +10,7 @@ import { ERRNO } from "../../../../ffi/posix/system.ts";
 import { DisconnectedError } from "../../../../loop/base/errors.ts";
 import { HUNG_UP, READABLE, WRITABLE } from "../../../../loop/completion/posix/kernel.ts";
 import { Kqueue } from "../../../../loop/completion/posix/kqueue.ts";
-import { Sock } from "../../../../loop/sockets/direct_io.ts";
+import { DirectIo } from "../../../../loop/sockets/direct_io.ts";
 import { decode, encode } from "../../../support/bytes.ts";
 import { aWhile, eventually } from "../../../support/waiting.ts";
 import { kqueueDriver, ptyOn } from "./kqueue_subjects.ts";
@@ -29,7 +29,7 @@ async function openPort(xnu: Xnu) {
   const { channel, far } = await ptyOn(kqueueDriver(xnu));
   const hungUp = new Promise((resolve) => channel.onHangUp = resolve);
   const dispose = () => channel.close().then(far.hangUp);
-  return { sock: new Sock(channel), far, hungUp, [Symbol.asyncDispose]: dispose };
+  return { io: new DirectIo(channel), far, hungUp, [Symbol.asyncDispose]: dispose };
 }
 
 /** A bare poller and a pipe. */

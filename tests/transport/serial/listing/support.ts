@@ -1,5 +1,4 @@
-import type { EventSink } from "../../../../loop/base/event_queue.ts";
-import { EventQueue } from "../../../../loop/base/event_queue.ts";
+import { EventQueue, type EventSink } from "../../../../loop/base/event_queue.ts";
 import type { ListedPort, PortSource } from "../../../../transport/serial/listing/source.ts";
 import { type PortEvent, reportChanges } from "../../../../transport/serial/listing/watch.ts";
 

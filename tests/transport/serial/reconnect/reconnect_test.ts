@@ -9,9 +9,9 @@ import {
 import { delay } from "@std/async";
 import { stub } from "@std/testing/mock";
 import { DisconnectedError, openSerial, reconnecting, type SerialTarget } from "../../../../mod.ts";
-import { Patience } from "../../../../transport/serial/reconnect/retry_policy.ts";
-import { reconnectingOver } from "../../../../transport/serial/reconnect/reconnect.ts";
 import type { ListedPort } from "../../../../transport/serial/listing/source.ts";
+import { reconnectingOver } from "../../../../transport/serial/reconnect/reconnect.ts";
+import { RetryPolicy } from "../../../../transport/serial/reconnect/retry_policy.ts";
 import { createVirtualPair } from "../../../../transport/testing/mod.ts";
 import { hasWires, isWindows, openWire } from "../../../rigs/pty.ts";
 import { decode, encode, receive } from "../../../support/bytes.ts";
@@ -212,9 +212,11 @@ Deno.test("a refusal that lasts is thrown in the end", () => {
   let now = 0;
   using _clock = stub(performance, "now", () => now);
   for (const [Class, graceMs] of [[PermissionDenied, 3000], [Busy, 30_000]] as const) {
-    const patience = new Patience(true);
-    patience.noteAbsence();
-    const verdicts = [0, graceMs - 1, 1].map((ms) => (now += ms, patience.bears(osFailure(Class))));
+    const policy = new RetryPolicy(true);
+    policy.noteAbsence();
+    const verdicts = [0, graceMs - 1, 1].map((
+      ms,
+    ) => (now += ms, policy.shouldRetry(osFailure(Class))));
     assertEquals(verdicts, [true, true, false]);
   }
 });

@@ -1,10 +1,8 @@
 import { C } from "../../../../ffi/posix/system.ts";
-import type { Channel } from "../../../../loop/completion/channel.ts";
 import { notSupported } from "../../../../loop/base/errors.ts";
-import { posixDriver } from "../../../../loop/completion/posix/driver.ts";
 import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
-import type { SerialDevice } from "../device.ts";
-import { sampleLineErrors, sampleSignals } from "../sampling.ts";
+import type { Channel } from "../../../../loop/completion/channel.ts";
+import { posixDriver } from "../../../../loop/completion/posix/driver.ts";
 import type {
   DiscardDirection,
   ErrorCounts,
@@ -15,6 +13,8 @@ import type {
   SerialSettings,
   SignalChange,
 } from "../../types.ts";
+import type { SerialDevice } from "../device.ts";
+import { sampleLineErrors, sampleSignals } from "../sampling.ts";
 import type { Counters } from "./dialect.ts";
 import { NO_MODEM_LINES, readLines, sampleLines, writeLines } from "./lines.ts";
 import { discard, flushOutput, queued, refuseIfSending, unsent } from "./queues.ts";

@@ -1,6 +1,6 @@
 import { C } from "../../../../ffi/posix/system.ts";
-import { INPUT_LINES, type LineSample } from "../sampling.ts";
 import type { InputSignals, OutputSignals } from "../../types.ts";
+import { INPUT_LINES, type LineSample } from "../sampling.ts";
 import { dialect } from "./system.ts";
 import type { Tty } from "./tty.ts";
 

@@ -1,8 +1,8 @@
 // The bytes that wait in a terminal's driver.
 
 import { C } from "../../../../ffi/posix/system.ts";
-import { notSupported } from "../../../../loop/base/errors.ts";
 import { sleep } from "../../../../loop/base/abortable.ts";
+import { notSupported } from "../../../../loop/base/errors.ts";
 import type { DiscardDirection, SerialSettings } from "../../types.ts";
 import { dialect } from "./system.ts";
 import type { Tty } from "./tty.ts";

@@ -1,8 +1,8 @@
 import { failureOf, offThread, orErrno } from "../../../../ffi/posix/errno.ts";
 import { libc } from "../../../../ffi/posix/libc.ts";
 import { ERRNO } from "../../../../ffi/posix/system.ts";
-import { deviceError, osError, usedAfterClose } from "../../../../loop/base/errors.ts";
 import { show } from "../../../../loop/base/checks.ts";
+import { deviceError, osError, usedAfterClose } from "../../../../loop/base/errors.ts";
 
 /** The argument of an ioctl. */
 export type Argument = Uint8Array<ArrayBuffer> | Int32Array<ArrayBuffer> | null;

@@ -1,7 +1,7 @@
-import { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
-import { netError } from "../../../../loop/base/net_errors.ts";
-import { show } from "../../../../loop/base/checks.ts";
 import { abortable } from "../../../../loop/base/abortable.ts";
+import { show } from "../../../../loop/base/checks.ts";
+import { netError } from "../../../../loop/base/net_errors.ts";
+import { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
 
 /** Where a remote port is, and how long its server may take to answer. */
 export interface Server {

@@ -1,11 +1,10 @@
-import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
-import { DisconnectedError, notSupported } from "../../../../loop/base/errors.ts";
-import { show } from "../../../../loop/base/checks.ts";
 import { abortable, sleep } from "../../../../loop/base/abortable.ts";
-import type { OpenOptions } from "../device.ts";
-import { isNearRate, ownerOf } from "../../options.ts";
-import { LINE_ERRORS } from "../sampling.ts";
+import { show } from "../../../../loop/base/checks.ts";
+import { DisconnectedError, notSupported } from "../../../../loop/base/errors.ts";
+import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
+import { isNearRate, type OpenOptions, ownerOf } from "../../options.ts";
 import type { DiscardDirection, InputSignals, OutputSignals, SerialSettings } from "../../types.ts";
+import { LINE_ERRORS } from "../sampling.ts";
 import * as com from "./com_port.ts";
 import { connect, type Server } from "./connect.ts";
 import { Replies } from "./replies.ts";

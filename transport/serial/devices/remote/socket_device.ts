@@ -1,5 +1,5 @@
-import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
 import { notSupported } from "../../../../loop/base/errors.ts";
+import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
 import type { SerialSettings } from "../../types.ts";
 import { type Parcel, TcpDevice } from "./tcp_device.ts";
 

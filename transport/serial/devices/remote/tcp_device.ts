@@ -1,8 +1,8 @@
-import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
-import { DisconnectedError } from "../../../../loop/base/errors.ts";
 import { sleep } from "../../../../loop/base/abortable.ts";
-import { QueueDevice } from "../queue_device.ts";
+import { DisconnectedError } from "../../../../loop/base/errors.ts";
+import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
 import type { SerialSettings } from "../../types.ts";
+import { QueueDevice } from "../queue_device.ts";
 
 /** How much unread input is held. What the server says about the port comes behind its bytes. */
 export const INPUT_CAPACITY = 1024 * 1024;

@@ -1,5 +1,5 @@
-import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
 import { ByteQueue } from "../../../../loop/base/byte_queue.ts";
+import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
 import { byteTimeMs } from "../../options.ts";
 import type { SerialSettings } from "../../types.ts";
 import { PROBES, SendWindow } from "./send_window.ts";

@@ -1,10 +1,9 @@
+import { LONGEST_DELAY_MS } from "../../../../loop/base/checks.ts";
 import { disconnected } from "../../../../loop/base/errors.ts";
-import { LONGEST_DELAY_MS } from "../../../../loop/scheduling/scheduler.ts";
-import type { OpenOptions } from "../device.ts";
-import { byteTimeMs } from "../../options.ts";
-import { QueueDevice } from "../queue_device.ts";
+import { byteTimeMs, type OpenOptions } from "../../options.ts";
 import type { OutputSignals, SerialSettings } from "../../types.ts";
-import type { End } from "./end.ts";
+import { QueueDevice } from "../queue_device.ts";
+import type { CableEnd, PluggedDevice } from "./end.ts";
 import { Pacer } from "./pacer.ts";
 
 /** How much unread input an end holds before the sender has to wait. */
@@ -13,8 +12,8 @@ const XON = 0x11;
 const XOFF = 0x13;
 
 /** An open end of a virtual null-modem cable: RTS goes to CTS, and DTR to DSR and DCD. */
-export class VirtualDevice extends QueueDevice {
-  readonly #end: End;
+export class VirtualDevice extends QueueDevice implements PluggedDevice {
+  readonly #end: CableEnd<VirtualDevice>;
   readonly #pacer: Pacer | undefined;
   /** The lines as they were set by hand. */
   readonly #asked: Required<OutputSignals>;
@@ -22,7 +21,7 @@ export class VirtualDevice extends QueueDevice {
   readonly #keepAlive = setInterval(() => {}, LONGEST_DELAY_MS);
   #stoppedByXoff = false;
 
-  constructor(end: End, { settings, dtr, rts }: OpenOptions) {
+  constructor(end: CableEnd<VirtualDevice>, { settings, dtr, rts }: OpenOptions) {
     super(end.path, settings);
     this.#end = end;
     this.#pacer = end.paced ? new Pacer(() => this.pump()) : undefined;
@@ -64,7 +63,6 @@ export class VirtualDevice extends QueueDevice {
     this.channel.fail(disconnected);
   }
 
-  /** Puts DTR and RTS on the cable, as flow control or the user has them. */
   driveLines(): void {
     const { flowControl, rs485 } = this.settings;
     const hasRoom = this.channel.input.length < INPUT_CAPACITY;
@@ -75,7 +73,6 @@ export class VirtualDevice extends QueueDevice {
     };
   }
 
-  /** Sends what the far end, flow control and the pace allow. Says whether that was anything. */
   transmit(): boolean {
     const { peer } = this.#end;
     const { output } = this.channel;
@@ -90,7 +87,6 @@ export class VirtualDevice extends QueueDevice {
     return true;
   }
 
-  /** Takes in the far end's lines, and lets reads and writes go on. */
   refresh(): void {
     const { dtr, rts } = this.#end.peer.lines;
     this.noteLevels({ cts: rts, dsr: dtr, dcd: dtr, ri: false });

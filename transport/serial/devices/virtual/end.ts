@@ -1,13 +1,21 @@
-import { show } from "../../../../loop/base/checks.ts";
 import { ByteQueue } from "../../../../loop/base/byte_queue.ts";
-import type { OpenOptions, SerialDevice } from "../device.ts";
-import { VirtualDevice } from "./device.ts";
+
+/** What a cable needs of the device that is open on one of its ends. */
+export interface PluggedDevice {
+  /** Puts DTR and RTS on the cable, as flow control or the user has them. */
+  driveLines(): void;
+  /** Sends what the far end, flow control and the pace allow. Says whether that was anything. */
+  transmit(): boolean;
+  /** Takes in the far end's lines, and lets reads and writes go on. */
+  refresh(): void;
+  unplugged(): void;
+}
 
 /** One plug of a virtual cable. It outlives the devices that are opened on it. */
-export class End {
+export class CableEnd<D extends PluggedDevice> {
   /** The other plug. A loop is its own. */
-  peer: End = this;
-  device: VirtualDevice | undefined;
+  peer: CableEnd<D> = this;
+  device: D | undefined;
   plugged = true;
   /** The lines that this end drives. They can outlast a close. */
   lines = { dtr: false, rts: false };
@@ -15,15 +23,6 @@ export class End {
   readonly waiting: ByteQueue = new ByteQueue();
 
   constructor(readonly path: string, readonly paced: boolean) {}
-
-  open(options: OpenOptions): SerialDevice {
-    const action = `Cannot open ${show(this.path)}`;
-    if (!this.plugged) throw new Deno.errors.NotFound(`${action}: it is unplugged`);
-    if (this.device) throw new Deno.errors.Busy(`${action}: the port is in use`);
-    const device = this.device = new VirtualDevice(this, options);
-    this.settle();
-    return device;
-  }
 
   unplug(): void {
     const { device } = this;
@@ -43,16 +42,4 @@ export class End {
     } while (devices.some((device) => device.transmit()));
     for (const device of devices) device.refresh();
   }
-}
-
-/** The ends of the virtual pairs that exist in this thread, by path. */
-export const virtualEnds: Map<string, End> = new Map();
-
-/** Opens an end of a virtual pair. */
-export function openVirtual(path: string, options: OpenOptions): SerialDevice {
-  const end = virtualEnds.get(path);
-  if (end) return end.open(options);
-  throw new Deno.errors.NotFound(
-    `Cannot open ${show(path)}: no such virtual port exists in this thread`,
-  );
 }

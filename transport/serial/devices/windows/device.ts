@@ -7,9 +7,9 @@ import {
   SerialTimeouts,
 } from "../../../../ffi/windows/serial.ts";
 import { isSuccess } from "../../../../ffi/windows/status.ts";
-import type { Control, OverlappedChannel } from "../../../../loop/completion/windows/channel.ts";
 import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
-import type { OpenOptions, SerialDevice } from "../device.ts";
+import type { Control, OverlappedChannel } from "../../../../loop/completion/windows/channel.ts";
+import type { OpenOptions } from "../../options.ts";
 import type {
   DiscardDirection,
   ErrorCounts,
@@ -20,6 +20,7 @@ import type {
   SerialSettings,
   SignalChange,
 } from "../../types.ts";
+import type { SerialDevice } from "../device.ts";
 import { Comm, ulong } from "./comm.ts";
 import { type Levels, lineRequests, NO_MODEM_LINES, readLines } from "./lines.ts";
 import { Monitor } from "./monitor.ts";

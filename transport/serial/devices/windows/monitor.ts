@@ -1,8 +1,9 @@
 import { IOCTL, SERIAL, Ulong } from "../../../../ffi/windows/serial.ts";
 import { isSuccess, STATUS } from "../../../../ffi/windows/status.ts";
 import { toError } from "../../../../loop/base/errors.ts";
-import { statusError } from "../../../../loop/completion/windows/errors.ts";
 import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
+import { statusError } from "../../../../loop/completion/windows/errors.ts";
+import type { ErrorCounts, LineError, SignalChange } from "../../types.ts";
 import {
   INPUT_LINES,
   LINE_ERRORS,
@@ -10,7 +11,6 @@ import {
   sampleLineErrors,
   sampleSignals,
 } from "../sampling.ts";
-import type { ErrorCounts, LineError, SignalChange } from "../../types.ts";
 import { type Comm, ulong } from "./comm.ts";
 import { readLines } from "./lines.ts";
 

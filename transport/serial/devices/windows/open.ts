@@ -1,13 +1,14 @@
 import { IOCTL, SerialStatus } from "../../../../ffi/windows/serial.ts";
 import { failureOf, isSuccess, STATUS } from "../../../../ffi/windows/status.ts";
-import { notSupported, osError } from "../../../../loop/base/errors.ts";
 import { show } from "../../../../loop/base/checks.ts";
+import { notSupported, osError } from "../../../../loop/base/errors.ts";
 import type { OverlappedChannel } from "../../../../loop/completion/windows/channel.ts";
 import { type WindowsDriver, windowsDriver } from "../../../../loop/completion/windows/driver.ts";
 import { isGone, statusError } from "../../../../loop/completion/windows/errors.ts";
 import type { Kernel } from "../../../../loop/completion/windows/kernel.ts";
 import { nativeKernel } from "../../../../loop/completion/windows/native_kernel.ts";
-import type { OpenOptions, SerialDevice } from "../device.ts";
+import type { OpenOptions } from "../../options.ts";
+import type { SerialDevice } from "../device.ts";
 import { isMissing, refusalError, ulong } from "./comm.ts";
 import { WindowsDevice } from "./device.ts";
 import { checkPossible } from "./settings.ts";

@@ -1,5 +1,5 @@
-import type { Channel, ReadDone, WriteDone } from "../../../../loop/completion/channel.ts";
 import { DisconnectedError } from "../../../../loop/base/errors.ts";
+import type { Channel, ReadDone, WriteDone } from "../../../../loop/completion/channel.ts";
 import { byteTimeMs } from "../../options.ts";
 import type { SerialSettings } from "../../types.ts";
 

@@ -1,11 +1,11 @@
 import { IOKIT } from "../../../../ffi/darwin/iokit.ts";
+import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
 import { posixDriver } from "../../../../loop/completion/posix/driver.ts";
 import {
   Kqueue,
   type KqueueCalls,
   loadKqueueCalls,
 } from "../../../../loop/completion/posix/kqueue.ts";
-import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
 import type { ListedPort, PortSource } from "../source.ts";
 import { type Frameworks, frameworks, Registry } from "./registry.ts";
 

@@ -7,8 +7,8 @@ import { closeAtThreadExit } from "../../../../ffi/linux/thread_exit.ts";
 import { failureOf, holdLibc, orErrno } from "../../../../ffi/posix/errno.ts";
 import { libc, toCString } from "../../../../ffi/posix/libc.ts";
 import { osError } from "../../../../loop/base/errors.ts";
-import { posixDriver } from "../../../../loop/completion/posix/driver.ts";
 import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
+import { posixDriver } from "../../../../loop/completion/posix/driver.ts";
 
 const NAME = "the serial ports";
 /** Holds any one uevent or inotify event. */

@@ -1,6 +1,6 @@
 // The shared suites on a driver that behaves as Microsoft documents, which Wine's does not quite.
 
-import { Sock, socks } from "../../../../../loop/sockets/direct_io.ts";
+import { DirectIo, directIos } from "../../../../../loop/sockets/direct_io.ts";
 import { DeviceTransport } from "../../../../../transport/serial/transport.ts";
 import { type HandleSubject, loopContract } from "../../../../contract/loop.ts";
 import { streamsContract } from "../../../../contract/streams.ts";
@@ -36,9 +36,9 @@ const subject: Subject & HandleSubject = {
   },
   async open() {
     const { device, far } = await plugIn();
-    const sock = new Sock(device.channel);
-    socks.set(device, sock);
-    return { handle: device, far, close: () => sock.release() };
+    const io = new DirectIo(device.channel);
+    directIos.set(device, io);
+    return { handle: device, far, close: () => io.release() };
   },
 };
 

@@ -4,13 +4,13 @@ import { assertEquals, assertInstanceOf, assertLess, assertRejects } from "@std/
 import { spy } from "@std/testing/mock";
 import { Driver } from "../../../../../loop/completion/driver.ts";
 import { IocpBackend } from "../../../../../loop/completion/windows/backend.ts";
+import { CompletionPort } from "../../../../../loop/completion/windows/completion_port.ts";
 import type { Kernel } from "../../../../../loop/completion/windows/kernel.ts";
 import { nativeKernel } from "../../../../../loop/completion/windows/native_kernel.ts";
-import { CompletionPort } from "../../../../../loop/completion/windows/completion_port.ts";
 import { DisconnectedError, openSerial } from "../../../../../mod.ts";
+import { openWindowsDevice } from "../../../../../transport/serial/devices/windows/open.ts";
 import { checkOpenOptions } from "../../../../../transport/serial/options.ts";
 import { DeviceTransport } from "../../../../../transport/serial/transport.ts";
-import { openWindowsDevice } from "../../../../../transport/serial/devices/windows/open.ts";
 import { hasWires, isWindows } from "../../../../rigs/pty.ts";
 import { openWirePort } from "../../../../rigs/wine_ports.ts";
 import {

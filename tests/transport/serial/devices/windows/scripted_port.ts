@@ -10,10 +10,10 @@ import {
 } from "../../../../../ffi/windows/serial.ts";
 import { STATUS } from "../../../../../ffi/windows/status.ts";
 import { ByteQueue } from "../../../../../loop/base/byte_queue.ts";
+import { openWindowsDevice } from "../../../../../transport/serial/devices/windows/open.ts";
 import { checkOpenOptions } from "../../../../../transport/serial/options.ts";
 import { DeviceTransport } from "../../../../../transport/serial/transport.ts";
 import type { SerialOptions } from "../../../../../transport/serial/types.ts";
-import { openWindowsDevice } from "../../../../../transport/serial/devices/windows/open.ts";
 import {
   type Irp,
   type ScriptedDevice,

@@ -3,8 +3,8 @@
 
 import { assert, assertEquals } from "@std/assert";
 import { dirname } from "node:path";
-import { infoOf, inOrder } from "../../../../../transport/serial/listing/list.ts";
 import { linuxPortsUnder } from "../../../../../transport/serial/listing/linux/ports.ts";
+import { infoOf, inOrder } from "../../../../../transport/serial/listing/list.ts";
 import { staysPending } from "../../../../support/waiting.ts";
 import { watching } from "../support.ts";
 

@@ -2,10 +2,10 @@ import { ERRNO as DARWIN_ERRNO } from "../../../../../ffi/darwin/constants.ts";
 import { IOSS, STANDARD_RATES, Termios, TTY, Unsigned } from "../../../../../ffi/darwin/tty.ts";
 import { C, ERRNO } from "../../../../../ffi/posix/system.ts";
 import type { StructOf } from "../../../../../ffi/struct.ts";
+import type { SerialSettings } from "../../../types.ts";
 import type { Dialect } from "../dialect.ts";
 import { encode, refusal, verify } from "../termios.ts";
 import type { Tty } from "../tty.ts";
-import type { SerialSettings } from "../../../types.ts";
 
 type DarwinTermios = StructOf<typeof Termios>;
 

@@ -6,10 +6,10 @@ import {
   Termios2,
   TTY,
 } from "../../../../../ffi/linux/tty.ts";
+import type { SerialSettings } from "../../../types.ts";
 import type { Counters, Dialect } from "../dialect.ts";
 import { encode, verify } from "../termios.ts";
 import type { Tty } from "../tty.ts";
-import type { SerialSettings } from "../../../types.ts";
 import { setLowLatency, setRs485 } from "./driver_modes.ts";
 import { abandonOutput, driverOf, isTransmitting } from "./transmitter.ts";
 import { countLineChanges, rateOnTheWire } from "./uart.ts";

@@ -1,9 +1,9 @@
 // The settings that are the driver's own, outside termios. Each is read back.
 
 import { SerialRs485, SerialStruct, TTY } from "../../../../../ffi/linux/tty.ts";
+import type { SerialSettings } from "../../../types.ts";
 import { refusal } from "../termios.ts";
 import type { Tty } from "../tty.ts";
-import type { SerialSettings } from "../../../types.ts";
 
 /** Makes `settings.lowLatency` so. */
 export async function setLowLatency(tty: Tty, settings: SerialSettings): Promise<void> {

@@ -3,8 +3,8 @@
 import { assertEquals, assertRejects } from "@std/assert";
 import { SerialRs485, TTY } from "../../../../../../ffi/linux/tty.ts";
 import { setRs485 } from "../../../../../../transport/serial/devices/posix/linux/driver_modes.ts";
-import { checkOpenOptions } from "../../../../../../transport/serial/options.ts";
 import { Tty } from "../../../../../../transport/serial/devices/posix/tty.ts";
+import { checkOpenOptions } from "../../../../../../transport/serial/options.ts";
 import type { Rs485Options } from "../../../../../../transport/serial/types.ts";
 
 const { SER_RS485_ENABLED: ENABLED, SER_RS485_TERMINATE_BUS: TERMINATED } = TTY;

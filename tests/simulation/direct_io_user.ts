@@ -1,9 +1,9 @@
-import { Sock } from "../../loop/sockets/direct_io.ts";
+import { DirectIo } from "../../loop/sockets/direct_io.ts";
 import { User } from "./user.ts";
 
 /** Uses a bare handle, cancels at random, and resumes each write from its `bytesWritten`. */
-export class SockUser extends User {
-  #sock = new Sock(this.channel);
+export class DirectIoUser extends User {
+  #io = new DirectIo(this.channel);
   #stop = new AbortController();
   #results: (Uint8Array | undefined)[] = [];
   #sending = false;
@@ -32,7 +32,7 @@ export class SockUser extends User {
     this.#state = "closing";
     this.track(
       "close",
-      this.#sock.release().then(() => this.channel.close()),
+      this.#io.release().then(() => this.channel.close()),
       () => this.#state = "closed",
     );
   }
@@ -54,7 +54,7 @@ export class SockUser extends User {
     };
     this.track(
       "sendall",
-      this.#sock.sendall(bytes, this.#stop.signal),
+      this.#io.sendall(bytes, this.#stop.signal),
       () => sent(bytes.length),
       (error) => sent(Reflect.get(error, "bytesWritten")),
     );
@@ -64,7 +64,7 @@ export class SockUser extends User {
     const slot = this.#results.push(undefined) - 1;
     this.track(
       "recv",
-      this.#sock.recv(this.random.size(), this.#stop.signal),
+      this.#io.recv(this.random.size(), this.#stop.signal),
       (bytes) => this.#results[slot] = bytes,
     );
   }
