@@ -1,5 +1,5 @@
 import { Library } from "../library.ts";
-import { LIBC } from "./constants.ts";
+import { LIBC } from "../posix/darwin_constants.ts";
 
 export const MACH = {
   KERN_SUCCESS: 0,

@@ -1,6 +1,6 @@
 import { Library } from "../library.ts";
+import { LIBC } from "../posix/linux_constants.ts";
 import { struct } from "../struct.ts";
-import { LIBC } from "./constants.ts";
 
 export const EPOLL = {
   EPOLLIN: 0x1,

@@ -3,8 +3,8 @@
 import { Library } from "../library.ts";
 import { holdLibc, orErrno } from "../posix/errno.ts";
 import { fromCString, libc, toCString } from "../posix/libc.ts";
+import { C, LIBC } from "../posix/linux_constants.ts";
 import { struct } from "../struct.ts";
-import { C, LIBC } from "./constants.ts";
 
 export const FILES = { F_OK: 0, PATH_MAX: 4096 };
 

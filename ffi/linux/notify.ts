@@ -1,8 +1,8 @@
 // The two ways in which Linux announces devices: inotify, and the kernel's uevents over netlink.
 
 import { Library } from "../library.ts";
+import { LIBC } from "../posix/linux_constants.ts";
 import { struct } from "../struct.ts";
-import { LIBC } from "./constants.ts";
 
 export const NOTIFY = {
   IN_MOVED_FROM: 0x40,

@@ -1,7 +1,7 @@
 import { Library } from "../library.ts";
 import { toCString } from "../posix/libc.ts";
+import { LIBC } from "../posix/linux_constants.ts";
 import { struct, type StructOf } from "../struct.ts";
-import { LIBC } from "./constants.ts";
 
 export const STATX = { AT_FDCWD: -100, AT_EMPTY_PATH: 0x1000, STATX_GID: 0x10 };
 

@@ -4,8 +4,8 @@
 
 import { Library } from "../library.ts";
 import { toCString } from "../posix/libc.ts";
+import { LIBC } from "../posix/linux_constants.ts";
 import { struct, type StructOf } from "../struct.ts";
-import { LIBC } from "./constants.ts";
 
 /** glibc's `FILE`, named as far as it is used. */
 export const IoFile = struct({ _flags: 112, _fileno: "i32" });

@@ -1,6 +1,6 @@
 // What every POSIX system has, with macOS's values. They are the same on x86-64 and arm64.
 
-import type * as linux from "../linux/constants.ts";
+import type * as linux from "./linux_constants.ts";
 
 export const LIBC = "/usr/lib/libSystem.B.dylib";
 

@@ -9,7 +9,7 @@ import {
   assertLessOrEqual,
   assertRejects,
 } from "@std/assert";
-import { C } from "../../ffi/linux/constants.ts";
+import { C } from "../../ffi/posix/linux_constants.ts";
 import { openSerial, type SerialPort } from "../../mod.ts";
 import { openLocalDevice } from "../../transport/serial/devices/local.ts";
 import { checkOpenOptions } from "../../transport/serial/options.ts";

@@ -1,6 +1,6 @@
 import { assertEquals, assertRejects, assertStringIncludes } from "@std/assert";
-import { C } from "../../ffi/linux/constants.ts";
 import { SerialStruct, Termios2, TTY } from "../../ffi/linux/tty.ts";
+import { C } from "../../ffi/posix/linux_constants.ts";
 import { openSerial } from "../../mod.ts";
 import { ACM, FTDI, UART } from "../rigs/qemu_devices.ts";
 import { assertSameBytes, KiB, pattern } from "../support/bytes.ts";

@@ -7,10 +7,10 @@
 import { assertEquals } from "@std/assert";
 import { stub } from "@std/testing/mock";
 import { dirname, join } from "node:path";
-import { C, ERRNO, LIBC, SYMBOL } from "../../ffi/darwin/constants.ts";
 import { Kevent, KQUEUE, kqueue, Timespec } from "../../ffi/darwin/kqueue.ts";
 import { MACH, mach } from "../../ffi/darwin/mach.ts";
 import { IOSS, STANDARD_RATES, Termios, TTY, Unsigned } from "../../ffi/darwin/tty.ts";
+import { C, ERRNO, LIBC, SYMBOL } from "../../ffi/posix/darwin_constants.ts";
 import { DarwinStat, FILE_OF_OS } from "../../ffi/posix/files.ts";
 import { libc } from "../../ffi/posix/libc.ts";
 import { SYMBOL as HOST_SYMBOL } from "../../ffi/posix/system.ts";

@@ -1,9 +1,9 @@
 // Every Linux constant and layout in ffi/, against the headers of both architectures.
 
 import { assertEquals } from "@std/assert";
-import { C, ERRNO } from "../../ffi/linux/constants.ts";
 import { EPOLL, EPOLL_EVENT_OF_ARCH } from "../../ffi/linux/epoll.ts";
 import { Dirent64, FILES } from "../../ffi/linux/files.ts";
+import { C, ERRNO } from "../../ffi/posix/linux_constants.ts";
 import * as interrupt from "../../ffi/linux/interrupt.ts";
 import { NOTIFY, SockaddrNl } from "../../ffi/linux/notify.ts";
 import { STATX, Statx } from "../../ffi/linux/statx.ts";

@@ -6,7 +6,6 @@ import { channelOf, showAddress } from "../../loop/completion/conn_channel.ts";
 import { DirectIo, directIos } from "../../loop/sockets/direct_io.ts";
 import { checkFamily, familyOf, lookUp } from "../../loop/sockets/dns.ts";
 import { checkAddress, checkHostname, checkPort } from "./address.ts";
-import { ready } from "./handshake.ts";
 import { type Link, linkOf, nodeLinkOf } from "./link.ts";
 import {
   checkExisting,
@@ -16,7 +15,8 @@ import {
   requirePosix,
   takeOver,
 } from "./options.ts";
-import { clientTlsOf, type ClientTlsSettings } from "./tls_options.ts";
+import { ready } from "./tls/handshake.ts";
+import { clientTlsOf, type ClientTlsSettings } from "./tls/options.ts";
 import type {
   Address,
   ExistingConnectOptions,

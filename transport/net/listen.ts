@@ -4,7 +4,6 @@ import { showAddress } from "../../loop/completion/conn_channel.ts";
 import { acceptorOf } from "../../loop/sockets/acceptor.ts";
 import { checkFamily, lookUp } from "../../loop/sockets/dns.ts";
 import { checkHostname, checkPort, WILDCARD } from "./address.ts";
-import { ready } from "./handshake.ts";
 import type { Link } from "./link.ts";
 import { type Listener, listenerOf, listenShared } from "./listener.ts";
 import {
@@ -16,8 +15,9 @@ import {
   takeOver,
 } from "./options.ts";
 import { SocketServer } from "./server.ts";
-import { serverTlsOf } from "./tls_options.ts";
-import { tlsGreeter } from "./tls_server.ts";
+import { ready } from "./tls/handshake.ts";
+import { serverTlsOf } from "./tls/options.ts";
+import { tlsGreeter } from "./tls/server.ts";
 import type { ExistingServerOptions, TcpServerOptions, UnixServerOptions } from "./types.ts";
 
 export type ListenOptions = TcpServerOptions | UnixServerOptions | ExistingServerOptions;

@@ -1,4 +1,4 @@
 export { createConnection, createUnixConnection, openConnection } from "./connect.ts";
-export { createDatagramEndpoint } from "./datagram.ts";
+export { createDatagramEndpoint } from "./udp/endpoint.ts";
 export { createServer, createUnixServer, startServer } from "./serve.ts";
 export type * from "./types.ts";

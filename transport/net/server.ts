@@ -2,7 +2,7 @@ import { debug } from "../../loop/base/debug.ts";
 import { reportException } from "../../loop/base/exceptions.ts";
 import type { Link } from "./link.ts";
 import type { Listener } from "./listener.ts";
-import type { Greeter } from "./tls_server.ts";
+import type { Greeter } from "./tls/server.ts";
 import type { Server } from "./types.ts";
 
 /** Accepts on some listeners. Each handshake runs by itself, so no client waits for another. */

@@ -1,9 +1,9 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
-import { sleep } from "../../loop/base/abortable.ts";
-import type { Channel } from "../../loop/completion/channel.ts";
-import { DirectIo } from "../../loop/sockets/direct_io.ts";
-import { NodeConn } from "./node_conn.ts";
+import { sleep } from "../../../loop/base/abortable.ts";
+import type { Channel } from "../../../loop/completion/channel.ts";
+import { DirectIo } from "../../../loop/sockets/direct_io.ts";
+import { NodeConn } from "../node_conn.ts";
 
 const LONGEST_READ = 64 * 1024;
 

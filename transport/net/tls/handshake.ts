@@ -1,7 +1,7 @@
-import { abortable } from "../../loop/base/abortable.ts";
-import { netError } from "../../loop/base/net_errors.ts";
-import type { Link } from "./link.ts";
-import { DEFAULT_TLS, type TlsSettings } from "./tls_options.ts";
+import { abortable } from "../../../loop/base/abortable.ts";
+import { netError } from "../../../loop/base/net_errors.ts";
+import type { Link } from "../link.ts";
+import { DEFAULT_TLS, type TlsSettings } from "./options.ts";
 
 /** Gives what `shake` makes of `link`. If that fails or takes too long, the link is closed. */
 export async function handshake(

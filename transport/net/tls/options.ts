@@ -4,11 +4,11 @@ import {
   checkMilliseconds,
   checkText,
   show,
-} from "../../loop/base/checks.ts";
-import { notSupported, toError } from "../../loop/base/errors.ts";
-import { checkHostname } from "./address.ts";
-import { has } from "./options.ts";
-import type { ClientTlsOptions, ServerTlsOptions, TlsOptions } from "./types.ts";
+} from "../../../loop/base/checks.ts";
+import { notSupported, toError } from "../../../loop/base/errors.ts";
+import { checkHostname } from "../address.ts";
+import { has } from "../options.ts";
+import type { ClientTlsOptions, ServerTlsOptions, TlsOptions } from "../types.ts";
 
 const SHARED_KEYS = ["cert", "key", "alpnProtocols", "handshakeTimeout", "shutdownTimeout"];
 const CLIENT_KEYS = [

@@ -1,9 +1,9 @@
 import type { TLSSocket } from "node:tls";
-import { ConnChannel } from "../../loop/completion/conn_channel.ts";
+import { ConnChannel } from "../../../loop/completion/conn_channel.ts";
+import type { Link } from "../link.ts";
+import { TlsConn, Wire } from "./conn.ts";
 import { handshake } from "./handshake.ts";
-import type { Link } from "./link.ts";
-import { TlsConn, Wire } from "./tls_conn.ts";
-import type { TlsSettings } from "./tls_options.ts";
+import type { TlsSettings } from "./options.ts";
 
 /** Gives an accepted link when it is ready for a protocol, or closes it and rejects. */
 export type Greeter = (link: Link, signal: AbortSignal) => Link | Promise<Link>;

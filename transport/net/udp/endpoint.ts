@@ -1,15 +1,15 @@
 import type { Socket } from "node:dgram";
-import { abortable } from "../../loop/base/abortable.ts";
-import { checkBoolean, checkFunction, signalOf } from "../../loop/base/checks.ts";
-import { netError } from "../../loop/base/net_errors.ts";
-import { showAddress } from "../../loop/completion/conn_channel.ts";
-import { checkFamily, type Family, familyOf, lookUp } from "../../loop/sockets/dns.ts";
-import { checkProtocol } from "../core/protocol_link.ts";
-import type { Connected } from "../core/types.ts";
-import { checkAddress, WILDCARD } from "./address.ts";
-import { type Peer, UdpTransport } from "./datagram_transport.ts";
-import { checkExisting, checkSocketKeys, has, requireAccess, takeOver } from "./options.ts";
-import type { Address, DatagramOptions, DatagramProtocol, DatagramTransport } from "./types.ts";
+import { abortable } from "../../../loop/base/abortable.ts";
+import { checkBoolean, checkFunction, signalOf } from "../../../loop/base/checks.ts";
+import { netError } from "../../../loop/base/net_errors.ts";
+import { showAddress } from "../../../loop/completion/conn_channel.ts";
+import { checkFamily, type Family, familyOf, lookUp } from "../../../loop/sockets/dns.ts";
+import { checkProtocol } from "../../core/protocol_link.ts";
+import type { Connected } from "../../core/types.ts";
+import { checkAddress, WILDCARD } from "../address.ts";
+import { checkExisting, checkSocketKeys, has, requireAccess, takeOver } from "../options.ts";
+import type { Address, DatagramOptions, DatagramProtocol, DatagramTransport } from "../types.ts";
+import { type Peer, UdpTransport } from "./transport.ts";
 
 const KEYS = ["localAddr", "remoteAddr", "family", "reuseAddress", "allowBroadcast", "signal"];
 const EXISTING_KEYS = ["socket", "signal"];

@@ -1,15 +1,15 @@
 import type { Socket } from "node:dgram";
-import { checkBytes } from "../../loop/base/checks.ts";
-import { toError } from "../../loop/base/errors.ts";
-import { netError } from "../../loop/base/net_errors.ts";
-import { showAddress } from "../../loop/completion/conn_channel.ts";
-import { type Family, familyOf, lookUp } from "../../loop/sockets/dns.ts";
-import { checkProtocol, ProtocolLink } from "../core/protocol_link.ts";
-import type { WriteBufferLimits } from "../core/types.ts";
-import { WaterMarks } from "../core/water_marks.ts";
-import { checkAddress } from "./address.ts";
-import { requireAccess } from "./options.ts";
-import type { Address, DatagramProtocol, DatagramTransport } from "./types.ts";
+import { checkBytes } from "../../../loop/base/checks.ts";
+import { toError } from "../../../loop/base/errors.ts";
+import { netError } from "../../../loop/base/net_errors.ts";
+import { showAddress } from "../../../loop/completion/conn_channel.ts";
+import { type Family, familyOf, lookUp } from "../../../loop/sockets/dns.ts";
+import { checkProtocol, ProtocolLink } from "../../core/protocol_link.ts";
+import type { WriteBufferLimits } from "../../core/types.ts";
+import { WaterMarks } from "../../core/water_marks.ts";
+import { checkAddress } from "../address.ts";
+import { requireAccess } from "../options.ts";
+import type { Address, DatagramProtocol, DatagramTransport } from "../types.ts";
 
 /** The one far end of a socket. */
 export interface Peer extends Address {

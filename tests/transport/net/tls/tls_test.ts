@@ -14,11 +14,11 @@ import {
   getEventLoop,
   openConnection,
   type ServerTlsOptions,
-} from "../../../mod.ts";
-import { assertSameBytes, decode, encode, MiB, pattern, receive } from "../../support/bytes.ts";
-import { catchExceptions, Recorder } from "../../support/recorder.ts";
-import { MOD, runScript } from "../../support/script.ts";
-import { staysPending } from "../../support/waiting.ts";
+} from "../../../../mod.ts";
+import { assertSameBytes, decode, encode, MiB, pattern, receive } from "../../../support/bytes.ts";
+import { catchExceptions, Recorder } from "../../../support/recorder.ts";
+import { MOD, runScript } from "../../../support/script.ts";
+import { staysPending } from "../../../support/waiting.ts";
 import {
   ANY_PORT,
   ask,
@@ -33,7 +33,7 @@ import {
   never,
   TRUST,
   writeAll,
-} from "./support.ts";
+} from "../support.ts";
 
 async function serveEcho(tls: ServerTlsOptions = IDENTITY, options = {}) {
   const echo = echoes();

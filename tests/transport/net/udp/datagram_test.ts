@@ -5,12 +5,12 @@ import {
   createDatagramEndpoint,
   type DatagramOptions,
   type DatagramProtocol,
-} from "../../../mod.ts";
-import { decode, encode, pattern } from "../../support/bytes.ts";
-import { catchExceptions } from "../../support/recorder.ts";
-import { MOD, runScript } from "../../support/script.ts";
-import { eventually } from "../../support/waiting.ts";
-import { addressIn, ANY_PORT, HOST, isLinux, NAME, never, testUnless } from "./support.ts";
+} from "../../../../mod.ts";
+import { decode, encode, pattern } from "../../../support/bytes.ts";
+import { catchExceptions } from "../../../support/recorder.ts";
+import { MOD, runScript } from "../../../support/script.ts";
+import { eventually } from "../../../support/waiting.ts";
+import { addressIn, ANY_PORT, HOST, isLinux, NAME, never, testUnless } from "../support.ts";
 
 async function open(
   options: DatagramOptions = { localAddr: ANY_PORT },

@@ -1,11 +1,11 @@
 // Two sources, as either may be missing or blind: a sandbox can have no netlink, and a container's
 // /dev does not change when a device goes.
 
-import { ERRNO } from "../../../../ffi/linux/constants.ts";
 import { KERNEL_UEVENT_GROUP, NOTIFY, notify, SockaddrNl } from "../../../../ffi/linux/notify.ts";
 import { closeAtThreadExit } from "../../../../ffi/linux/thread_exit.ts";
 import { failureOf, holdLibc, orErrno } from "../../../../ffi/posix/errno.ts";
 import { libc, toCString } from "../../../../ffi/posix/libc.ts";
+import { ERRNO } from "../../../../ffi/posix/linux_constants.ts";
 import { osError } from "../../../../loop/base/errors.ts";
 import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
 import { posixDriver } from "../../../../loop/completion/posix/driver.ts";

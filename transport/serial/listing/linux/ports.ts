@@ -1,7 +1,6 @@
 // Lists ports from sysfs. Devices come and go meanwhile, so any file may be missing.
 
 import { basename, dirname } from "node:path/posix";
-import { ERRNO } from "../../../../ffi/linux/constants.ts";
 import {
   exists,
   holdFiles,
@@ -11,6 +10,7 @@ import {
   realPath,
 } from "../../../../ffi/linux/files.ts";
 import { failureOf } from "../../../../ffi/posix/errno.ts";
+import { ERRNO } from "../../../../ffi/posix/linux_constants.ts";
 import { osError } from "../../../../loop/base/errors.ts";
 import { isTwin, type ListedPort, type PortSource } from "../source.ts";
 import { watchDevices } from "./changes.ts";

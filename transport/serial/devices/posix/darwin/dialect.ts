@@ -1,5 +1,5 @@
-import { ERRNO as DARWIN_ERRNO } from "../../../../../ffi/darwin/constants.ts";
 import { IOSS, STANDARD_RATES, Termios, TTY, Unsigned } from "../../../../../ffi/darwin/tty.ts";
+import { ERRNO as DARWIN_ERRNO } from "../../../../../ffi/posix/darwin_constants.ts";
 import { C, ERRNO } from "../../../../../ffi/posix/system.ts";
 import type { StructOf } from "../../../../../ffi/struct.ts";
 import type { SerialSettings } from "../../../types.ts";

@@ -1,6 +1,5 @@
 // The last bytes on their way out, about which each kind of driver must be asked in its own way.
 
-import { C } from "../../../../../ffi/linux/constants.ts";
 import { callWithin, canInterrupt } from "../../../../../ffi/linux/interrupt.ts";
 import { deviceMajorOf } from "../../../../../ffi/linux/statx.ts";
 import {
@@ -10,6 +9,7 @@ import {
   TTY,
   USB_SERIAL_MAJOR,
 } from "../../../../../ffi/linux/tty.ts";
+import { C } from "../../../../../ffi/posix/linux_constants.ts";
 import type { Tty } from "../tty.ts";
 
 /** Ample for an adapter to be asked whether it is empty. */

@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
-import { ERRNO as DARWIN_ERRNO } from "../../../../../../ffi/darwin/constants.ts";
 import { Termios } from "../../../../../../ffi/darwin/tty.ts";
+import { ERRNO as DARWIN_ERRNO } from "../../../../../../ffi/posix/darwin_constants.ts";
 import { holdLibc } from "../../../../../../ffi/posix/errno.ts";
 import { C, ERRNO } from "../../../../../../ffi/posix/system.ts";
 import { type Argument, Tty } from "../../../../../../transport/serial/devices/posix/tty.ts";
