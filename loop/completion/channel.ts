@@ -20,6 +20,12 @@ export interface Channel {
   /** The most that one read should ask for, if not 64 KiB. */
   readonly longestRead?: number;
 
+  /**
+   * Set where a driver cannot count a write that was cancelled or failed: up to this many bytes more
+   * than the last write's count may have been sent. 0 or absent means that the count is exact.
+   */
+  readonly bytesUncertain?: number;
+
   /** Reads from 1 to `max` bytes. */
   read(max: number, done: ReadDone): void;
 
@@ -31,6 +37,15 @@ export interface Channel {
 
   /** Writes some of `bytes`, which must stay unchanged until `done`. */
   write(bytes: Uint8Array, done: WriteDone): void;
+
+  /**
+   * Completes the pending read with whatever input the OS has already, if it has any, and waits for
+   * no more. The read may complete from inside this call. It never rejects.
+   */
+  catchUp?(): void | Promise<void>;
+
+  /** Whether it keeps the program alive, as it does at first. Operations complete either way. */
+  setKeepAlive?(keep: boolean): void;
 
   /** Asks the pending read, if any, to complete soon. */
   cancelRead(): void;

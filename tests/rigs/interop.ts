@@ -5,6 +5,15 @@ import { runRig, runSuite, testArguments } from "./rig.ts";
 
 await runRig("interop", async () => {
   const args = testArguments(["tests/interop"]);
-  await installDebian(["git", "mbpoll", "openssl", "python3-serial", "ser2net", "socat", "tmux"]);
+  await installDebian([
+    "git",
+    "lrzsz",
+    "mbpoll",
+    "openssl",
+    "python3-serial",
+    "ser2net",
+    "socat",
+    "tmux",
+  ]);
   return await runSuite(Deno.execPath(), args);
 });

@@ -173,6 +173,11 @@ export class StreamTransport implements Transport {
     return Object.hasOwn(extra, name) ? extra[name] : fallback;
   }
 
+  /** Whether it keeps the program alive, as it does at first. */
+  setKeepAlive(keep: boolean): void {
+    this.#channel.setKeepAlive?.(keep);
+  }
+
   setProtocol(protocol: Protocol): void {
     this.#link.protocol = checkProtocol(protocol);
   }

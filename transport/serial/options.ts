@@ -21,6 +21,7 @@ export interface OpenOptions {
   dtr: boolean;
   rts: boolean;
   exclusive: boolean;
+  batchMs: number;
 }
 
 /** Two UARTs understand each other while their rates differ by no more than about this. */
@@ -40,7 +41,14 @@ const DEFAULTS = {
 const SETTING_KEYS = ["baudRate", ...Object.keys(DEFAULTS)];
 
 /** Every option of opening a port. */
-export const OPEN_KEYS: readonly string[] = [...SETTING_KEYS, "dtr", "rts", "exclusive", "signal"];
+export const OPEN_KEYS: readonly string[] = [
+  ...SETTING_KEYS,
+  "dtr",
+  "rts",
+  "exclusive",
+  "batchMs",
+  "signal",
+];
 
 /** What pyserial and node-serialport call our options. */
 export const OPTION_ALIASES: Readonly<Record<string, string>> = {
@@ -107,14 +115,20 @@ export function checkOpenOptions(options: SerialOptions): OpenOptions {
   if (options?.baudRate === undefined) {
     throw new TypeError("The baudRate option is required, as in { baudRate: 115200 }");
   }
-  const { dtr = true, rts = true, exclusive = true } = options;
+  const { dtr = true, rts = true, exclusive = true, batchMs = 0 } = options;
   const settings = merge(DEFAULTS, options);
   // A line that the driver owns starts high, so only asking for low is a conflict.
   checkLinesAreFree("the port", settings, {
     dtr: checkBoolean("dtr", dtr) ? undefined : false,
     rts: checkBoolean("rts", rts) ? undefined : false,
   });
-  return { settings, dtr, rts, exclusive: checkBoolean("exclusive", exclusive) };
+  return {
+    settings,
+    dtr,
+    rts,
+    exclusive: checkBoolean("exclusive", exclusive),
+    batchMs: checkMilliseconds("batchMs", batchMs),
+  };
 }
 
 /** Checks the argument of `configure` by itself, and gives a copy. */

@@ -58,7 +58,7 @@ export class DeviceTransport extends StreamTransport implements SerialTransport 
   #lastUnsent = 0;
 
   constructor(device: SerialDevice, protocol: Protocol, onClosed?: () => void) {
-    super(device.channel, protocol, { extra: { path: device.path }, onClosed });
+    super(device.channel, protocol, { extra: { ...device.extra, path: device.path }, onClosed });
     this.#device = device;
   }
 

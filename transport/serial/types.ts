@@ -45,6 +45,11 @@ export interface SerialOptions extends ConfigureOptions {
   rts?: boolean;
   /** Keeps other programs out while the port is open. Default true. */
   exclusive?: boolean;
+  /**
+   * Gathers input and delivers it at most once in this many milliseconds, which saves CPU in a
+   * logger. Default 0: input is delivered as it comes.
+   */
+  batchMs?: number;
   /** Gives up the opening. It has no effect once the port is open. */
   signal?: AbortSignal;
 }

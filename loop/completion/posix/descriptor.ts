@@ -72,6 +72,10 @@ export class Descriptor implements Channel {
     if (error) this.cancelWrite(error);
   }
 
+  catchUp(): void {
+    if (this.#readDone && this.#readMax > 0) this.#runRead(false);
+  }
+
   cancelRead(error: Error | null = null): void {
     const done = this.#readDone;
     this.#readDone = undefined;

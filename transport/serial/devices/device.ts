@@ -23,6 +23,10 @@ export interface SerialDevice {
   /** Its failures are DisconnectedErrors once the device is gone. It never reports an end. */
   readonly channel: Channel;
   readonly settings: SerialSettings;
+  /** What `getExtraInfo` gives besides the path, such as "fd" or "handle". */
+  readonly extra?: Readonly<Record<string, unknown>>;
+  /** Whether the driver gathers input for `batchMs` itself. */
+  readonly batchesInput?: boolean;
 
   /** Applies all of `settings`, or rejects and leaves the old ones in force. */
   configure(settings: SerialSettings): Promise<void>;
