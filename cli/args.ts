@@ -1,5 +1,6 @@
 import { LONGEST_DELAY_MS, show } from "../loop/base/checks.ts";
 import { UsageError } from "./errors.ts";
+import { rateMeantBy, settingsIn } from "./settings.ts";
 
 /** One option of a command. */
 export interface Flag<T = unknown> {
@@ -10,6 +11,8 @@ export interface Flag<T = unknown> {
   /** What it takes, for the error when `parse` gives undefined. */
   takes?: string;
   parse(text: string): T | undefined;
+  /** A sentence on what to write in place of `text`, which `parse` has refused. */
+  cure?(text: string): string;
 }
 
 /** Options by their long names. */
@@ -21,6 +24,7 @@ export type Values<F extends Flags> = { [K in keyof F]?: F[K] extends Flag<infer
 /** A subcommand. */
 export interface Command<F extends Flags = Flags> {
   summary: string;
+  /** Those in brackets, which come last, may be left out. */
   operands: readonly string[];
   flags: F;
   /** What the help says below the options. */
@@ -59,6 +63,31 @@ export function duration(min: number, help: string): Flag<number> {
     takes: `whole milliseconds, from ${min}, or "forever"`,
     parse: (text) => text === "forever" ? LONGEST_DELAY_MS : ms.parse(text),
   };
+}
+
+/** A delay or time limit that has no "forever". */
+export function milliseconds(min: number, help: string): Flag<number> {
+  const takes = `whole milliseconds, from ${min}`;
+  return { ...integer("MS", min, LONGEST_DELAY_MS, help), takes };
+}
+
+export function regex(help: string): Flag<RegExp> {
+  const compile = (text: string): RegExp | string => {
+    try {
+      // Devices speak in lines, so that is what ^ and $ mean.
+      const pattern = new RegExp(text, "m");
+      return text ? pattern : "An empty one would match at once";
+    } catch (error) {
+      const fault = (error as SyntaxError).message.split(": ").at(-1);
+      return `${fault}. Put \\ before a character such as ( [ + * or ? to match it as it is`;
+    }
+  };
+  const parse = (text: string): RegExp | undefined => {
+    const compiled = compile(text);
+    return compiled instanceof RegExp ? compiled : undefined;
+  };
+  const cure = (text: string): string => `${compile(text)}`;
+  return { help, value: "REGEX", takes: "a regular expression", parse, cure };
 }
 
 /** How many letters must be added, removed or changed to turn `a` into `b`. */
@@ -111,6 +140,41 @@ function splitOption(arg: string, flags: Flags): [name: string, value: string | 
   return [name, isLong || typed.length === 2 ? value : arg.slice(2)];
 }
 
+function valueOf(name: string, text: string, flags: Flags, source = `--${name}`): unknown {
+  const { takes, parse, cure } = flags[name];
+  const value = parse(text);
+  if (value !== undefined) return value;
+  const advice = cure ? `. ${cure(text)}` : "";
+  throw new UsageError(`${source} takes ${takes}: got ${show(text)}${advice}`);
+}
+
+/** Turns operands such as 9600,8N1 into values. The first `required` may look like that too. */
+function takeSettings(
+  operands: string[],
+  required: number,
+  flags: Flags,
+  values: Record<string, unknown>,
+): void {
+  for (let at = operands.length - 1; at >= 0 && operands.length > required; at--) {
+    const settings = settingsIn(operands[at]);
+    if (!settings) continue;
+    const typed = show(operands.splice(at, 1)[0]);
+    for (const [name, text] of settings) {
+      const value = valueOf(name, text, flags, `In ${typed}, ${name}`);
+      if ((values[name] ??= value) !== value) {
+        throw new UsageError(`${typed} conflicts with --${name} ${values[name]}`);
+      }
+    }
+  }
+}
+
+function surplusOperand(typed: string, flags: Flags): UsageError {
+  const cure = "baud" in flags && /^\d/.test(typed)
+    ? `: settings are written as ${rateMeantBy(typed) ?? 9600},8N1`
+    : "";
+  return new UsageError(`Unexpected argument ${show(typed)}${cure}`);
+}
+
 /** Reads a command's arguments. Options may come anywhere before `--`, and the last of a name wins. */
 export function parseArgs<F extends Flags>(
   args: readonly string[],
@@ -125,22 +189,20 @@ export function parseArgs<F extends Flags>(
     else if (isBundle(arg, flags)) rest.unshift(arg.slice(0, 2), `-${arg.slice(2)}`);
     else {
       const [name, attached] = splitOption(arg, flags);
-      const { value, takes, parse } = flags[name];
+      const { value, takes } = flags[name];
       if (!value && attached !== undefined) throw new UsageError(`--${name} takes no value`);
       const text = attached ?? (!value ? "" : /^-\D/.test(rest[0]) ? undefined : rest.shift());
       if (text === undefined) throw new UsageError(`--${name} needs ${takes}`);
-      values[name] = parse(text);
-      if (values[name] === undefined) {
-        throw new UsageError(`--${name} takes ${takes}: got ${show(text)}`);
-      }
+      values[name] = valueOf(name, text, flags);
     }
   }
-  const missing = expected.filter((_, at) => !operands[at]);
-  if (missing.length > 0) throw new UsageError(`Missing ${missing.join(" and ")}`);
-  if (operands.length > expected.length) {
-    const extra = operands[expected.length];
-    const cure = "baud" in flags && /^\d+$/.test(extra) ? `: did you mean --baud ${extra}?` : "";
-    throw new UsageError(`Unexpected argument ${show(extra)}${cure}`);
+  const required = expected.filter((name) => !name.startsWith("[")).length;
+  if ("baud" in flags) takeSettings(operands, required, flags, values);
+  // An empty operand is a shell variable that was not set, and must not make us pick a port.
+  const missing = expected.filter((_, at) => at < required ? !operands[at] : operands[at] === "");
+  if (missing.length > 0) {
+    throw new UsageError(`Missing ${missing.join(" and ").replace(/[[\]]/g, "")}`);
   }
+  if (operands.length > expected.length) throw surplusOperand(operands[expected.length], flags);
   return { operands, values: values as Values<F> };
 }

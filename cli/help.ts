@@ -37,9 +37,10 @@ export function commandHelp(name: string, command: Command): string {
     Object.entries(command.flags),
     ([flag]) => flag in PORT_FLAGS ? "Port options" : "Options",
   );
+  const settings = "baud" in command.flags ? " [SETTINGS]" : "";
   return [
     `${command.summary}.\n`,
-    `Usage: proactor ${synopsis(name, command)} [OPTIONS]\n`,
+    `Usage: proactor ${synopsis(name, command)}${settings} [OPTIONS]\n`,
     ...[...groups].map(([title, flags]) => `${title}:\n${columns(flags.map(flagRow), "  ")}`),
     command.notes,
   ].join("\n");

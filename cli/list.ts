@@ -3,7 +3,7 @@ import { type Command, toggle, type Values } from "./args.ts";
 import { requirePermission } from "./errors.ts";
 import { escapeText, safeJson } from "./escape.ts";
 import { columns, print, tell } from "./output.ts";
-import { usbId } from "./port.ts";
+import { usbId } from "./target.ts";
 
 const FLAGS = {
   "json": toggle("Print JSON (with --watch, one event a line)"),
@@ -50,7 +50,7 @@ export const list: Command<typeof FLAGS> = {
   summary: "Show the serial ports, without opening any",
   operands: [],
   flags: FLAGS,
-  notes: 'What is under PORT or USB ID names the port to "monitor" and "send".\n',
+  notes: "Other commands take a port by its PORT or its USB ID.\n",
 
   async run(_operands, values, interrupt): Promise<void> {
     requirePermission({ name: "ffi" }, "list the serial ports");

@@ -5,7 +5,7 @@ import { commandHelp, programHelp } from "./help.ts";
 import { list } from "./list.ts";
 import { monitor } from "./monitor/command.ts";
 import { print, tell } from "./output.ts";
-import { send } from "./send.ts";
+import { send } from "./send/command.ts";
 import { watchSignals } from "./signals.ts";
 
 /** A test holds this equal to deno.json's, which `deno pack` leaves out. */
@@ -19,8 +19,9 @@ function isHelp(arg: string): boolean {
 
 function commandNamed(name: string): Command {
   if (Object.hasOwn(COMMANDS, name)) return COMMANDS[name];
-  const meant = closest(name, Object.keys(COMMANDS));
-  const cure = meant ? `did you mean "${meant}"?` : "start with list, monitor or send";
+  const names = Object.keys(COMMANDS);
+  const meant = closest(name, names);
+  const cure = meant ? `did you mean "${meant}"?` : `start with one of ${names.join(", ")}`;
   throw new UsageError(`Unknown command ${show(name)}: ${cure}`);
 }
 

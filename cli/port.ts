@@ -1,24 +1,25 @@
-// What `monitor` and `send` share: naming a port, its settings, and noticing that it is stuck.
+// What the commands that open a port share: its flags, and noticing that it is stuck.
 
-import { isUrl, show } from "../loop/base/checks.ts";
+import { show } from "../loop/base/checks.ts";
 import { failOnStall } from "../loop/base/stall.ts";
-import {
-  openSerial,
-  type PortInfo,
-  type SerialOptions,
-  type SerialPort,
-  type SerialTarget,
-} from "../mod.ts";
+import type { SerialOptions, SerialPort } from "../mod.ts";
 import { choice, duration, integer, toggle, type Values } from "./args.ts";
-import { describe, requirePermission, UsageError } from "./errors.ts";
+import { UsageError } from "./errors.ts";
+import { rateMeantBy, settingsIn } from "./settings.ts";
 
 const DEFAULT_BAUD_RATE = 115200;
-const USB_ID = /^usb:(?:0x)?([\da-f]{1,4})?(?::(?:0x)?([\da-f]{1,4})?(?::(.+)?)?)?$/is;
+
+function baudExample(text: string): string {
+  const rate = rateMeantBy(text);
+  if (rate) return `Write it as --baud ${rate}`;
+  return settingsIn(text) ? `Write ${text} without --baud` : "An example is --baud 9600";
+}
 
 export const PORT_FLAGS = {
   "baud": {
-    ...integer("RATE", 1, 2 ** 31 - 1, `Bits a second (default ${DEFAULT_BAUD_RATE})`),
+    ...integer("RATE", 1, 2 ** 31 - 1, `Baud rate (default ${DEFAULT_BAUD_RATE})`),
     short: "b",
+    cure: baudExample,
   },
   "data-bits": choice("N", [5, 6, 7, 8], "5, 6, 7 or 8 (default)"),
   "parity": choice(
@@ -32,6 +33,8 @@ export const PORT_FLAGS = {
     ["none", "hardware", "software", "dsr-dtr"],
     "none (default), hardware, software or dsr-dtr",
   ),
+  "rtscts": toggle("The same as --flow-control hardware"),
+  "xonxoff": toggle("The same as --flow-control software"),
   "dtr": choice("on|off", ["on", "off"], "DTR once the port is open (default on)"),
   "rts": choice("on|off", ["on", "off"], "RTS once the port is open (default on)"),
   "no-hang-up": toggle("Leave DTR and RTS as they are at the end"),
@@ -42,13 +45,25 @@ export const PORT_FLAGS = {
   "rs485-before": integer("MS", 0, 60_000, "Delay from switching RTS to the first bit"),
   "rs485-after": integer("MS", 0, 60_000, "Delay from the last bit to switching RTS back"),
   "rs485-receive": toggle("Keep receiving while sending"),
-  "stall-timeout": duration(1, "Bear stuck output this long (10000, or forever)"),
+  "stall-timeout": duration(1, "Fail if no output moves (default 10000, or forever)"),
 };
 
-export const PORT_NOTES = `PORT is a path, a URL or a USB id, as "proactor list" shows them:
-  /dev/ttyUSB0   COM3   usb:0403:6001   usb:0403:6001:SERIAL   usb:::SERIAL
+export const PORT_NOTES = `PORT is a path, a USB id as "proactor list" shows it, or a URL:
+  /dev/ttyUSB0   ttyUSB0   COM3   usb:0403:6001   usb:::SERIAL
   loop://   socket://HOST:PORT   rfc2217://HOST:PORT (these two: --allow-net)
+SETTINGS is a baud rate, a frame format or both, as in 9600, 7E1 or 9600,8N1.
 `;
+
+function flowControlOf(values: Values<typeof PORT_FLAGS>): SerialOptions["flowControl"] {
+  const kinds = new Set(
+    [values["flow-control"], values.rtscts && "hardware", values.xonxoff && "software"] as const,
+  );
+  kinds.delete(undefined);
+  if (kinds.size > 1) {
+    throw new UsageError(`Choose one kind of flow control: got ${[...kinds].join(" and ")}`);
+  }
+  return [...kinds][0];
+}
 
 /** The options to open a port with. */
 export function portOptions(values: Values<typeof PORT_FLAGS>): SerialOptions {
@@ -59,7 +74,7 @@ export function portOptions(values: Values<typeof PORT_FLAGS>): SerialOptions {
     dataBits: values["data-bits"],
     parity: values.parity,
     stopBits: values["stop-bits"],
-    flowControl: values["flow-control"],
+    flowControl: flowControlOf(values),
     dtr: values.dtr !== "off",
     rts: values.rts !== "off",
     hangUpOnClose: !values["no-hang-up"],
@@ -73,44 +88,6 @@ export function portOptions(values: Values<typeof PORT_FLAGS>): SerialOptions {
     },
     closeTimeout: values["stall-timeout"],
   };
-}
-
-/** Reads the PORT operand. */
-export function parseTarget(text: string): SerialTarget {
-  if (!/^usb:/i.test(text)) return text;
-  const [, vendor, product, serialNumber] = USB_ID.exec(text) ?? [];
-  if (!vendor && !product && !serialNumber) {
-    throw new UsageError(
-      `A USB id is usb:VENDOR:PRODUCT[:SERIAL], in hex, as in usb:0403:6001: got ${show(text)}`,
-    );
-  }
-  return {
-    ...vendor && { vendorId: parseInt(vendor, 16) },
-    ...product && { productId: parseInt(product, 16) },
-    ...serialNumber && { serialNumber },
-  };
-}
-
-/** What `parseTarget` reads as this adapter. Empty for a port that is not on USB. */
-export function usbId({ vendorId, productId, serialNumber }: PortInfo): string {
-  if (vendorId === undefined) return "";
-  const ids = [vendorId, productId].map((id) =>
-    id === undefined ? "" : id.toString(16).padStart(4, "0")
-  );
-  return ["usb", ...ids, ...serialNumber ? [serialNumber] : []].join(":");
-}
-
-/** Refuses a bad URL, settings that conflict and a missing permission, and touches no port. */
-export async function checkPort(target: SerialTarget, options: SerialOptions): Promise<void> {
-  // An opening that is given up beforehand only checks its arguments.
-  const signal = AbortSignal.abort();
-  await openSerial(target, { ...options, signal }).catch((fault) => {
-    if (fault === signal.reason) return;
-    throw new UsageError(describe(fault).replace(/(?<=^|: )rs485/, "--rs485"));
-  });
-  // A URL needs no native code.
-  if (typeof target === "string" && isUrl(target)) return;
-  requirePermission({ name: "ffi" }, "open a serial port");
 }
 
 /** How many bytes have left the driver. */

@@ -9,7 +9,8 @@ import {
 import { choice, type Command, duration, fileName, toggle, type Values } from "../args.ts";
 import { UsageError } from "../errors.ts";
 import { countBytes } from "../output.ts";
-import { checkPort, parseTarget, PORT_FLAGS, PORT_NOTES, portOptions } from "../port.ts";
+import { PORT_FLAGS, PORT_NOTES } from "../port.ts";
+import { resolvePort } from "../target.ts";
 import { DEFAULT_LINGER_MS, runFilter } from "./filter.ts";
 import { describePort, Keyboard, KEYS_HELP } from "./keyboard.ts";
 import { Log } from "./log.ts";
@@ -103,7 +104,7 @@ async function servePorts(
 
 export const monitor: Command<typeof FLAGS> = {
   summary: "Talk to a port: a terminal, or a filter when piped",
-  operands: ["PORT"],
+  operands: ["[PORT]"],
   flags: FLAGS,
   notes: `${PORT_NOTES}
 In a terminal, Enter sends CR and Ctrl-C goes to the device. Ctrl-] quits.
@@ -113,11 +114,9 @@ When piped, bytes pass unchanged. Once input ends, --linger of silence ends
 the monitor. With empty input (< /dev/null) it listens until it is stopped.
 `,
 
-  async run([name], values, interrupt): Promise<void> {
+  async run([operand], values, interrupt): Promise<void> {
     if (values.hex && values.raw) throw new UsageError("--hex cannot go with --raw");
-    const target = parseTarget(name);
-    const options = portOptions(values);
-    await checkPort(target, options);
+    const { name, target, options } = await resolvePort(operand, values, interrupt);
     await using log = values.log === undefined ? undefined : await Log.open(values.log, values);
     const session = new Session(new Screen(values), log, interrupt);
     const open = values.reconnect ? reconnecting : once;

@@ -1,9 +1,9 @@
 import { LONGEST_DELAY_MS } from "../../loop/base/checks.ts";
 import { DisconnectedError } from "../../loop/base/errors.ts";
-import { warnOfMark } from "../encoding.ts";
+import { warnOfMark } from "../input/encoding.ts";
 import { chunksOf } from "../files.ts";
 import { unlessStalled } from "../port.ts";
-import { asLines, type LineEnding } from "./lines.ts";
+import { asLines, type LineEnding } from "../input/lines.ts";
 import type { Session } from "./session.ts";
 
 export const DEFAULT_LINGER_MS = 1000;

@@ -2,7 +2,7 @@ import type { SerialPort } from "../../mod.ts";
 import { describe } from "../errors.ts";
 import { chunksOf } from "../files.ts";
 import { columns, countBytes } from "../output.ts";
-import { LINE_ENDINGS, LineEnder, type LineEnding } from "./lines.ts";
+import { LINE_ENDINGS, LineEnder, type LineEnding } from "../input/lines.ts";
 import type { Session } from "./session.ts";
 
 const MENU_KEY = 0x14; // Ctrl-T

@@ -3,7 +3,7 @@ import { assertSpyCalls, spy } from "@std/testing/mock";
 import * as fc from "fast-check";
 import { Buffer } from "node:buffer";
 import { HexFormat, RawFormat, TextFormat } from "../../cli/monitor/format.ts";
-import { asLines } from "../../cli/monitor/lines.ts";
+import { asLines } from "../../cli/input/lines.ts";
 import { progressLine } from "../../cli/progress.ts";
 import { concat, decode, encode } from "../support/bytes.ts";
 

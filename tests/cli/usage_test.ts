@@ -10,8 +10,9 @@ import { parseArgs } from "../../cli/args.ts";
 import { UsageError } from "../../cli/errors.ts";
 import { list } from "../../cli/list.ts";
 import { monitor } from "../../cli/monitor/command.ts";
-import { checkPort, parseTarget, portOptions, usbId } from "../../cli/port.ts";
-import { send } from "../../cli/send.ts";
+import { portOptions } from "../../cli/port.ts";
+import { send } from "../../cli/send/command.ts";
+import { parseTarget, resolvePort, usbId } from "../../cli/target.ts";
 import manifest from "../../deno.json" with { type: "json" };
 import { OPEN_KEYS } from "../../transport/serial/options.ts";
 import { assertFails, runCli, scratchFile } from "./support.ts";
@@ -26,6 +27,24 @@ Deno.test("options come in any order and spelling, until --", () => {
     });
   }
   assertEquals(parseArgs(["p", "--", "--quiet"], send).operands, ["p", "--quiet"]);
+});
+
+Deno.test("settings are taken as people write them", () => {
+  const values = { "baud": 9600, "data-bits": 7, "parity": "even", "stop-bits": 2 };
+  const forms = "9600,7E2|9600 7e2|9600-7-E-2|9600/7E2|9600,7,E,2|9600,e,7,2|9600e72|7E2 -b 9600";
+  for (const form of forms.split("|")) {
+    assertEquals(parse(`p ${form}`), { operands: ["p"], values }, form);
+    assertEquals(parse(form), { operands: [], values }, form);
+  }
+  assertEquals(parse("300 p"), { operands: ["p"], values: { baud: 300 } });
+  assertEquals(parse("5N1.5").values["stop-bits"], 1.5);
+  assertEquals(portOptions(parse("p --rtscts").values).flowControl, "hardware");
+  assertEquals(portOptions(parse("p --xonxoff").values).flowControl, "software");
+});
+
+Deno.test("a file may have a name that looks like settings", () => {
+  assertEquals(parseArgs(["p", "9600"], send), { operands: ["p", "9600"], values: {} });
+  assertEquals(parseArgs(["p", "300", "f"], send), { operands: ["p", "f"], values: { baud: 300 } });
 });
 
 Deno.test("every setting of a port has a flag", () => {
@@ -50,7 +69,7 @@ Deno.test("every setting of a port has a flag", () => {
     rs485: { rtsOnSend: false, delayBeforeSend: 1, delayAfterSend: 2, receiveWhileSending: true },
     closeTimeout: 5,
   });
-  assertEquals(OPEN_KEYS.filter((key) => !(key in options)), ["signal"]);
+  assertEquals(OPEN_KEYS.filter((key) => !(key in options)), ["batchMs", "signal"]);
   assertEquals(portOptions(parse("p --rts off").values).rts, false);
 });
 
@@ -61,7 +80,16 @@ Deno.test("a wrong command line is refused with its cure", async () => {
     "p --timestamp": "did you mean --timestamps?",
     "p --constructor": 'Unknown option "--constructor"',
     "p --allow-ffi": "goes before the script's name",
-    "p 9600": "did you mean --baud 9600?",
+    "p 115,200": "settings are written as 115200,8N1",
+    "p 9600,8N": "settings are written as 9600,8N1",
+    "p 9600,9N1": 'In "9600,9N1", data-bits takes 5, 6, 7 or 8',
+    "p 8X1": 'In "8X1", parity takes none, even',
+    "p 9600 -b 4800": '"9600" conflicts with --baud 4800',
+    "p -b 115,200": "Write it as --baud 115200",
+    "p -b 115.2k": "Write it as --baud 115200",
+    "p -b 9600bps": "Write it as --baud 9600",
+    "p -b 9600,8N1": "Write 9600,8N1 without --baud",
+    "p --rtscts --xonxoff": "one kind of flow control",
     "p -b 9600.5": 'a whole number from 1 to 2147483647: got "9600.5"',
     "p -b": "--baud needs a whole number",
     "p --log --hex": "--log needs a file's name",
@@ -71,10 +99,10 @@ Deno.test("a wrong command line is refused with its cure", async () => {
     "p --rs485-after 1": "needs --rs485",
     "p --rs485 --flow-control hardware": "--rs485 cannot go with --flow-control hardware",
     "p --rts off --flow-control hardware": "--flow-control hardware drives it",
-    "--hex": "Missing PORT",
+    " --hex": "Missing PORT",
   };
   for (const [line, cure] of Object.entries(cases)) {
-    const check = async () => await checkPort("loop://", portOptions(parse(line).values));
+    const check = async () => await resolvePort("loop://", parse(line).values, AbortSignal.any([]));
     await assertRejects(check, UsageError, cure);
   }
 });
@@ -100,7 +128,7 @@ Deno.test("help needs no permission and fits the terminal, and it and the manual
       assert(stdout.includes(`--${flag} `) && manual.includes(`\`--${flag}`), flag);
     }
   }
-  assertMatch((await runCli(["--help"])).stdout, /list.*\n.*monitor PORT.*\n.*send PORT FILE/);
+  assertMatch((await runCli(["--help"])).stdout, /list.*\n.*monitor \[PORT\][^]*send PORT FILE/);
 });
 
 Deno.test("--version gives the version in deno.json", async () => {
@@ -110,7 +138,7 @@ Deno.test("--version gives the version in deno.json", async () => {
 Deno.test("wrong usage exits with 2, and a failure with 1, each in one line", async () => {
   assertEquals((await runCli([])).code, 2);
   assertFails(await runCli(["moniter"]), 2, /did you mean "monitor"/);
-  assertFails(await runCli(["monitor"]), 2, /Missing PORT/);
+  assertFails(await runCli(["send"]), 2, /Missing PORT/);
   assertFails(await runCli(["monitor", "no\x1b[2Jport"]), 1, /Cannot open "no\\u001b\[2Jport"/);
   assertFails(await runCli(["monitor", "usb:::no-such-adapter"]), 1, /no-such-adapter/);
 });

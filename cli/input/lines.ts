@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { markedEncoding, mayBeMark } from "../encoding.ts";
+import { markedEncoding, mayBeMark } from "./encoding.ts";
 
 /** What each value of --eol sends. */
 export const LINE_ENDINGS = { cr: "\r", lf: "\n", crlf: "\r\n", none: "" } as const;

@@ -1,22 +1,15 @@
-import { abortable } from "../loop/base/abortable.ts";
-import { show } from "../loop/base/checks.ts";
-import { DisconnectedError } from "../loop/base/errors.ts";
-import { openSerial, type SerialPort } from "../mod.ts";
-import { type Command, toggle } from "./args.ts";
-import { warnOfMark } from "./encoding.ts";
-import { describe, UsageError } from "./errors.ts";
-import { chunksOf, openFile } from "./files.ts";
-import { countBytes, tell } from "./output.ts";
-import {
-  bytesSent,
-  checkPort,
-  parseTarget,
-  PORT_FLAGS,
-  PORT_NOTES,
-  portOptions,
-  unlessStalled,
-} from "./port.ts";
-import { drawProgress } from "./progress.ts";
+import { abortable } from "../../loop/base/abortable.ts";
+import { show } from "../../loop/base/checks.ts";
+import { DisconnectedError } from "../../loop/base/errors.ts";
+import { openSerial, type SerialPort } from "../../mod.ts";
+import { type Command, toggle } from "../args.ts";
+import { warnOfMark } from "../input/encoding.ts";
+import { describe, UsageError } from "../errors.ts";
+import { chunksOf, openFile } from "../files.ts";
+import { countBytes, tell } from "../output.ts";
+import { bytesSent, PORT_FLAGS, PORT_NOTES, unlessStalled } from "../port.ts";
+import { drawProgress } from "../progress.ts";
+import { resolvePort } from "../target.ts";
 
 const FLAGS = { "quiet": toggle("Print nothing but errors", "q"), ...PORT_FLAGS };
 /** Swapped operands must not have a port opened as the file. */
@@ -74,9 +67,7 @@ dropped: to see it, use "proactor monitor PORT < FILE".
     if (PORT_NAME.test(path)) {
       throw new UsageError(`${show(path)} is a port: PORT comes before FILE`);
     }
-    const target = parseTarget(portName);
-    const options = portOptions(values);
-    await checkPort(target, options);
+    const { target, options } = await resolvePort(portName, values, interrupt);
     // The file comes first, as opening a port resets many boards.
     using file = path === "-" ? undefined : await abortable(openFile(path, "read"), interrupt);
     const info = await file?.stat();
