@@ -1,3 +1,35 @@
+import { LinkedQueue } from "./linked_queue.ts";
+
+/** An EventTarget searches its listeners at each change, which is quadratic for many waits. */
+const waits = new WeakMap<EventTarget, LinkedQueue<() => void>>();
+
+function runWaits({ target }: Event): void {
+  const callbacks = waits.get(target!)!;
+  for (let callback; (callback = callbacks.shift());) callback();
+}
+
+/**
+ * Calls `callback` when the signal aborts, or at once if it has, unless the result is disposed
+ * first. However many share a signal, it gets one listener. The callback must not throw.
+ */
+export function onAbort(
+  signal: AbortSignal | undefined,
+  callback: () => void,
+): Disposable | undefined {
+  if (signal === undefined) return undefined;
+  if (signal.aborted) return void callback();
+  let callbacks = waits.get(signal);
+  if (callbacks === undefined) waits.set(signal, callbacks = new LinkedQueue());
+  if (callbacks.size === 0) signal.addEventListener("abort", runWaits, { once: true });
+  const place = callbacks.push(callback);
+  return {
+    [Symbol.dispose](): void {
+      callbacks.remove(place);
+      if (callbacks.size === 0) signal.removeEventListener("abort", runWaits);
+    },
+  };
+}
+
 /**
  * Settles as `promise` does, or rejects with the signal's reason if that comes first. A result that
  * comes too late goes to `onLate`, to be closed.
@@ -9,25 +41,30 @@ export function abortable<T>(
 ): Promise<T> {
   if (signal === undefined) return promise;
   return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    if (signal.aborted) abort();
-    else signal.addEventListener("abort", abort, { once: true });
+    const listening = onAbort(signal, () => reject(signal.reason));
     promise
       .then((value) => signal.aborted ? onLate?.(value) : resolve(value), reject)
-      .finally(() => signal.removeEventListener("abort", abort));
+      .finally(() => listening?.[Symbol.dispose]());
   });
 }
 
 /** Resolves after `ms`, or sooner if the signal aborts. It leaves no timer behind. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
-  if (signal?.aborted) return Promise.resolve();
   return new Promise((resolve) => {
     const wake = (): void => {
       clearTimeout(timer);
-      signal?.removeEventListener("abort", wake);
+      listening?.[Symbol.dispose]();
       resolve();
     };
+    if (signal?.aborted) return resolve();
     const timer = setTimeout(wake, ms);
-    signal?.addEventListener("abort", wake, { once: true });
+    const listening = onAbort(signal, wake);
   });
+}
+
+/** Like `sleep`, up to a time on `performance.now()`, which a timer alone may fall short of. */
+export async function sleepUntil(timeMs: number, signal?: AbortSignal): Promise<void> {
+  for (let leftMs; !signal?.aborted && (leftMs = timeMs - performance.now()) > 0;) {
+    await sleep(Math.ceil(leftMs), signal);
+  }
 }

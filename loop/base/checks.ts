@@ -116,6 +116,8 @@ export function checkFunction(name: string, value: unknown): void {
 export interface AbortOptions {
   /** Gives the call up when it aborts. */
   signal?: AbortSignal;
+  /** Gives the call up after this many milliseconds, with a DOMException named "TimeoutError". */
+  timeout?: number;
 }
 
 const SIGNAL_ONLY = ["signal"];

@@ -80,3 +80,25 @@ export function usedAfterClose(action: string): Error {
 export function toError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : new Error(Deno.inspect(thrown), { cause: thrown });
 }
+
+/** A signal's reason may be shared between calls, so a count goes on a copy of it. */
+export function writeAborted(reason: unknown): Error {
+  const error = reason instanceof Error
+    ? new DOMException(reason.message, reason.name)
+    : new DOMException("The write was aborted", "AbortError");
+  return Object.assign(error, { cause: reason });
+}
+
+/** Says on an error that up to `count` more bytes than it reports may have been sent. */
+export function noteUncertain(error: Error, count: number | undefined): void {
+  if (!count || "bytesUncertain" in error) return;
+  const doubt =
+    `The driver cannot count a write that is cut short, so up to ${count} more bytes may have been sent`;
+  // Reflect, because a callback may have thrown a frozen error.
+  Reflect.set(error, "bytesUncertain", count);
+  Reflect.defineProperty(error, "message", {
+    value: `${error.message}. ${doubt}`,
+    writable: true,
+    configurable: true,
+  });
+}

@@ -1,3 +1,6 @@
+import { onAbort } from "./abortable.ts";
+import { timedOut } from "./timeout.ts";
+
 /** The most events that wait for a slow consumer. */
 const CAPACITY = 4096;
 
@@ -18,30 +21,42 @@ export type StopWatching = () => void | Promise<void>;
 export class EventQueue<T> implements AsyncIterableIterator<T> {
   readonly #events: T[] = [];
   readonly #waiters: (() => void)[] = [];
-  readonly #signals: readonly AbortSignal[];
+  readonly #listening = new DisposableStack();
   readonly #started: Promise<StopWatching | void>;
   #stopped: Promise<void> | undefined;
   #error: unknown;
+  #timeout: { action: string; ms: number } | undefined;
 
   constructor(
     start: (sink: EventSink<T>) => Promise<StopWatching>,
     ...signals: (AbortSignal | undefined)[]
   ) {
-    this.#signals = signals.filter((signal) => signal !== undefined);
-    if (this.#signals.some((signal) => signal.aborted)) {
+    if (signals.some((signal) => signal?.aborted)) {
       this.#started = this.#stopped = Promise.resolve();
       return;
     }
-    for (const signal of this.#signals) signal.addEventListener("abort", this.#aborted);
+    for (const signal of signals) {
+      this.#listening.use(onAbort(signal, () => this.#aborted(signal!)));
+    }
     // Deferred, because a source may fail before `#started` is set.
     const fail = (error: unknown): void => queueMicrotask(() => this.#stop(error));
     this.#started = start({ emit: (event) => this.#emit(event), fail }).catch(fail);
   }
 
+  /** Ends it with a TimeoutError once a `next` has waited `ms`. `action` reads on from "Cannot". */
+  timeOutAfter(ms: number | undefined, action: string): this {
+    this.#timeout = ms === undefined ? undefined : { action, ms };
+    return this;
+  }
+
   async next(): Promise<IteratorResult<T, undefined>> {
+    const timeout = this.#timeout;
+    const timer = timeout &&
+      setTimeout(() => this.#stop(timedOut(timeout.action, timeout.ms)), timeout.ms);
     while (this.#events.length === 0 && !this.#stopped) {
       await new Promise<void>((resolve) => this.#waiters.push(resolve));
     }
+    clearTimeout(timer);
     if (this.#events.length > 0) return { done: false, value: this.#events.shift()! };
     await this.#stopped;
     const error = this.#error;
@@ -72,15 +87,14 @@ export class EventQueue<T> implements AsyncIterableIterator<T> {
   }
 
   /** A signal can carry the failure that ended the source, as an `EndedBy` reason. */
-  readonly #aborted = (event: Event): void => {
-    const { reason } = event.target as AbortSignal;
+  #aborted({ reason }: AbortSignal): void {
     this.#stop(reason instanceof EndedBy ? reason.error ?? undefined : undefined);
-  };
+  }
 
   #stop(error?: unknown): void {
     if (this.#stopped) return;
     this.#error = error;
-    for (const signal of this.#signals) signal.removeEventListener("abort", this.#aborted);
+    this.#listening.dispose();
     this.#stopped = Promise.resolve().then(async () => await (await this.#started)?.());
     this.#wake();
   }

@@ -31,6 +31,8 @@ export interface SerialDevice {
   /** Applies all of `settings`, or rejects and leaves the old ones in force. */
   configure(settings: SerialSettings): Promise<void>;
   setSignals(signals: OutputSignals): Promise<void>;
+  /** Sends a break of 2 ms or less, more exactly than `setSignals` and a timer can. */
+  pulseBreak?(ms: number): Promise<void>;
   getSignals(): Promise<InputSignals>;
   /** Resolves once a change would be noticed. */
   watchSignals(sink: EventSink<SignalChange>): Promise<StopWatching>;

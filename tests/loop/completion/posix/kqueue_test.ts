@@ -63,12 +63,12 @@ test("a port that nobody reads sleeps through input, and still hears an unplug",
 test("a port that stops reading goes back to sleep, and loses nothing", async (xnu) => {
   await using port = await openPort(xnu);
   await port.far.write(encode("ab"));
-  assertEquals(decode(await port.sock.recv(1)), "a");
+  assertEquals(decode(await port.io.recv(1)), "a");
   await eventually(() => [...xnu.knotes.values()].every(({ filter }) => filter !== FILTER.read));
   const before = xnu.eventCount;
   await aWhile();
   assertLessOrEqual(xnu.eventCount - before, 1);
-  assertEquals(decode(await port.sock.recv(1)), "b");
+  assertEquals(decode(await port.io.recv(1)), "b");
 });
 
 test("an unplugged port does not spin", async (xnu) => {
@@ -84,8 +84,8 @@ test("use after an unplug is a DisconnectedError, though kevent says EINVAL", as
   await using port = await openPort(xnu);
   await port.far.hangUp();
   await port.hungUp;
-  await assertRejects(() => port.sock.recv(1), DisconnectedError, "ENXIO");
-  await assertRejects(() => port.sock.sendall(encode("x")), DisconnectedError, "ENXIO");
+  await assertRejects(() => port.io.recv(1), DisconnectedError, "ENXIO");
+  await assertRejects(() => port.io.sendall(encode("x")), DisconnectedError, "ENXIO");
 });
 
 test("an event marked EV_ERROR is a hang-up", async (xnu) => {
