@@ -25,6 +25,8 @@ import type { Tty } from "./tty.ts";
 export class PosixDevice implements SerialDevice {
   readonly path: string;
   readonly channel: Channel;
+  readonly extra: { readonly fd: number };
+  readonly pulseBreak = dialect.hasShortBreaks ? this.#pulseBreak : undefined;
   settings: SerialSettings;
 
   readonly #tty: Tty;
@@ -40,6 +42,7 @@ export class PosixDevice implements SerialDevice {
   constructor(tty: Tty, settings: SerialSettings, release: () => Promise<void>) {
     this.#tty = tty;
     this.path = tty.path;
+    this.extra = { fd: tty.fd };
     this.settings = settings;
     this.#countersAtOpen = dialect.counters(tty);
     this.channel = posixDriver.attach(tty.fd, {
@@ -134,6 +137,18 @@ export class PosixDevice implements SerialDevice {
     this.#output = output;
     await this.channel.close();
     return this.#discardedAtClose;
+  }
+
+  /** Timed on this thread, as a timer or a hop to another thread can take longer than the break. */
+  async #pulseBreak(ms: number): Promise<void> {
+    const tty = this.#tty;
+    const verb = "send a break on";
+    await refuseIfSending(tty, verb);
+    tty.check(tty.ask(C.TIOCSBRK), verb);
+    this.#inBreak = true;
+    for (const end = performance.now() + ms; performance.now() < end;);
+    tty.check(tty.ask(C.TIOCCBRK), verb);
+    this.#inBreak = false;
   }
 
   /** Leaves `close(2)` nothing to wait for: on stuck output it would block for 30 seconds. */

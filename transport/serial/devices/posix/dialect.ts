@@ -6,11 +6,14 @@ export type Counters = ErrorCounts & Record<keyof InputSignals | "sent", number>
 
 /** The little about terminals that POSIX leaves to each system. */
 export interface Dialect {
+  /** Whether a break starts and ends at once when asked. macOS makes each last 250 ms. */
+  readonly hasShortBreaks: boolean;
   /**
    * Makes the port raw with `settings`, and gives them as read back. `before` is what was in force,
    * unless the port has just been opened. If it rejects, the port is as it was.
    */
   apply(tty: Tty, settings: SerialSettings, before?: SerialSettings): Promise<SerialSettings>;
+  isPty(tty: Tty): boolean;
   /** Whether another program has set TIOCEXCL, which lets root open the port all the same. */
   isReserved?(tty: Tty): boolean;
   /** The driver's counters, where it keeps them. */

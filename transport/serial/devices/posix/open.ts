@@ -55,9 +55,10 @@ function lock(tty: Tty, exclusive: boolean, owned: AsyncDisposableStack): void {
   // A child between its fork and its exec shares the descriptor, and would keep the lock alive.
   owned.defer(() => void libc.symbols.flock(tty.fd, C.LOCK_UN));
   if (dialect.isReserved?.(tty)) throw openError(tty.path, -ERRNO.EBUSY);
-  if (!exclusive) return;
+  // On a pty the flag would outlive a program that is killed, and lock everyone out for good.
+  if (!exclusive || dialect.isPty(tty)) return;
   tty.ask(C.TIOCEXCL);
-  // On a pty the flag outlives the close.
+  // The flag lasts for as long as any program has the port open.
   owned.defer(() => void tty.ask(C.TIOCNXCL));
 }
 

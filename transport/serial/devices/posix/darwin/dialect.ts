@@ -91,7 +91,9 @@ async function isTransmitting(tty: Tty): Promise<boolean | undefined> {
 
 /** Terminals on macOS. */
 export const darwinDialect: Dialect = {
+  hasShortBreaks: false,
   apply,
+  isPty: (tty) => tty.ask(C.TIOCMGET, new Int32Array(1)) === -ERRNO.ENOTTY,
   isTransmitting,
   counters: () => undefined,
   // Every serial port is open to all, so joining a group is never the cure.

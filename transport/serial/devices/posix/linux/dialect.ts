@@ -40,9 +40,8 @@ async function apply(
   tty.check(await tty.tell(TTY.TCSETS2, asked.bytes), "configure");
   onFailure(() => tty.tell(TTY.TCSETS2, original.bytes));
   const termios = readTermios(tty);
-  const isPty = isPtyMajor(driverOf(tty));
-  const baudRate = isPty ? termios.c_ospeed : await rateOnTheWire(tty, termios.c_ospeed);
-  verify(tty, settings, asked, { termios, baudRate, isPty }, EXTRA_FLAGS);
+  const baudRate = isPty(tty) ? termios.c_ospeed : await rateOnTheWire(tty, termios.c_ospeed);
+  verify(tty, settings, asked, { termios, baudRate, isPty: isPty(tty) }, EXTRA_FLAGS);
 
   // Off at open means "leave it": a board's firmware or a udev rule may have turned these on.
   const { lowLatency = false, rs485 = false } = before ?? {};
@@ -55,10 +54,14 @@ async function apply(
   return Object.freeze({ ...settings, baudRate });
 }
 
+function isPty(tty: Tty): boolean {
+  return isPtyMajor(driverOf(tty));
+}
+
 /** On a pty the flag proves nothing, because it outlives the program that set it. */
 function isReserved(tty: Tty): boolean {
   const flag = new Int32Array(1);
-  return tty.ask(TTY.TIOCGEXCL, flag) >= 0 && flag[0] !== 0 && !isPtyMajor(driverOf(tty));
+  return tty.ask(TTY.TIOCGEXCL, flag) >= 0 && flag[0] !== 0 && !isPty(tty);
 }
 
 function counters(tty: Tty): Counters | undefined {
@@ -79,7 +82,9 @@ function counters(tty: Tty): Counters | undefined {
 
 /** Terminals on Linux. */
 export const linuxDialect: Dialect = {
+  hasShortBreaks: true,
   apply,
+  isPty,
   isReserved,
   counters,
   countLineChanges,
