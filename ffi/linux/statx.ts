@@ -3,7 +3,14 @@ import { toCString } from "../posix/libc.ts";
 import { LIBC } from "../posix/linux_constants.ts";
 import { struct, type StructOf } from "../struct.ts";
 
-export const STATX = { AT_FDCWD: -100, AT_EMPTY_PATH: 0x1000, STATX_GID: 0x10 };
+export const STATX = {
+  AT_FDCWD: -100,
+  AT_EMPTY_PATH: 0x1000,
+  STATX_TYPE: 0x1,
+  STATX_GID: 0x10,
+  S_IFMT: 0xf000,
+  S_IFCHR: 0x2000,
+};
 
 /** `struct statx`, named as far as it is used. Unlike `struct stat` it has one layout everywhere. */
 export const Statx = struct({
@@ -13,9 +20,12 @@ export const Statx = struct({
   stx_nlink: "u32",
   stx_uid: "u32",
   stx_gid: "u32",
-  stx_mode: 100,
+  stx_mode: "u16",
+  stx_ino: "u64",
+  stx_size: 88,
   stx_rdev_major: "u32",
-  stx_rdev_minor: 124,
+  stx_rdev_minor: "u32",
+  stx_dev_major: 120,
 });
 
 const library = new Library(LIBC, {
@@ -26,13 +36,26 @@ const library = new Library(LIBC, {
 function statx(at: number, path: string, flags: number): StructOf<typeof Statx> | undefined {
   using _hold = library.hold();
   const status = Statx.create();
-  const result = library.symbols.statx?.(at, toCString(path), flags, STATX.STATX_GID, status.bytes);
+  const mask = STATX.STATX_TYPE | STATX.STATX_GID;
+  const result = library.symbols.statx?.(at, toCString(path), flags, mask, status.bytes);
   return result === 0 ? status : undefined;
 }
 
 /** The id of the group that owns a file, where it can be learnt. */
 export function groupIdOf(path: string): number | undefined {
   return statx(STATX.AT_FDCWD, path, 0)?.stx_gid;
+}
+
+/** The number of the character device at `path` as sysfs writes it, such as "188:0". */
+export function deviceNumberOf(path: string): string | undefined {
+  const status = statx(STATX.AT_FDCWD, path, 0);
+  if (!status || (status.stx_mode & STATX.S_IFMT) !== STATX.S_IFCHR) return undefined;
+  return `${status.stx_rdev_major}:${status.stx_rdev_minor}`;
+}
+
+/** Keeps the calls here cheap until the result is disposed. */
+export function holdStatx(): Disposable {
+  return library.hold();
 }
 
 /** The major number of an open device, where it can be learnt. */

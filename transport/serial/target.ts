@@ -3,7 +3,7 @@ import type { SerialDevice } from "./devices/device.ts";
 import { openLocalDevice } from "./devices/local.ts";
 import { openUrl } from "./devices/url.ts";
 import { checkTarget, pick } from "./listing/filter.ts";
-import { listPorts, whatExists } from "./listing/list.ts";
+import { adviceFor, listPorts } from "./listing/list.ts";
 import type { OpenOptions } from "./options.ts";
 import type { SerialTarget } from "./types.ts";
 
@@ -15,7 +15,8 @@ async function openPath(path: string, options: OpenOptions): Promise<SerialDevic
     const ports = await listPorts().catch(() => undefined);
     if (!ports) throw error;
     // A new error, because the old message is also in the old one's stack.
-    throw Object.assign(new Deno.errors.NotFound(`${error.message}. ${whatExists(ports)}`), error);
+    const message = `${error.message}. ${adviceFor(path, ports)}`;
+    throw Object.assign(new Deno.errors.NotFound(message), error);
   }
 }
 

@@ -1,8 +1,10 @@
 import { checkInteger, checkKeys, checkText, show } from "../../../loop/base/checks.ts";
+import { OPEN_KEYS } from "../options.ts";
 import type { PortInfo, SerialTarget, UsbFilter } from "../types.ts";
 import { hex, showPorts, whatExists } from "./list.ts";
 
 const KEYS = ["vendorId", "productId", "serialNumber"];
+const ENTRY_KEYS = ["path", ...KEYS, "manufacturer", "product", "stablePath"];
 
 /** What pyserial and Web Serial call the fields. */
 const ALIASES = {
@@ -20,16 +22,36 @@ function checkId(name: string, id: unknown): number | undefined {
   return id === undefined ? undefined : checkInteger(name, id, 0, 0xffff);
 }
 
-/** Checks a target, and gives it or a copy. */
-export function checkTarget(target: SerialTarget): SerialTarget {
+/** node-serialport takes the path and the options in one object. */
+function refuseOptionsIn(target: object): void {
+  if (!OPEN_KEYS.some((key) => key in target)) return;
+  const fields = (ofPort: boolean): object =>
+    Object.fromEntries(
+      Object.entries(target).filter(([key]) => ENTRY_KEYS.includes(key) === ofPort),
+    );
+  const filter = Object.keys(fields(true)).length > 0 ? fields(true) : "COM3";
+  const port = show("path" in target ? target.path : filter);
+  throw new TypeError(
+    `The port and its options are separate arguments, as in openSerial(${port}, ${
+      show(fields(false))
+    })`,
+  );
+}
+
+/** Checks a target, and gives its path or URL, or a copy of its filter. */
+export function checkTarget(target: SerialTarget | PortInfo): string | UsbFilter {
   if (typeof target === "string") return checkText("The port's path", target);
   if (typeof target !== "object" || !target || Array.isArray(target) || target instanceof URL) {
     throw new TypeError(
-      `The port must be a path or URL as a string, or a USB filter: got ${show(target)}`,
+      `The port must be a path or URL as a string, an entry from listPorts() or a USB filter: got ${
+        show(target)
+      }`,
     );
   }
+  refuseOptionsIn(target);
   if ("path" in target) {
-    throw new TypeError(`A USB filter has no path: pass ${show(target.path)} by itself`);
+    checkKeys(target, ENTRY_KEYS);
+    return checkText("The port's path", target.path);
   }
   checkKeys(target, KEYS, ALIASES);
   const { vendorId, productId, serialNumber } = target;
@@ -50,7 +72,8 @@ export function matches(port: PortInfo, { vendorId, productId, serialNumber }: U
     (serialNumber === undefined || serialNumber.toUpperCase() === port.serialNumber?.toUpperCase());
 }
 
-function showFilter({ vendorId, productId, serialNumber }: UsbFilter): string {
+/** Names a filter in a message. */
+export function showFilter({ vendorId, productId, serialNumber }: UsbFilter): string {
   const fields = [
     vendorId !== undefined && `vendorId: 0x${hex(vendorId)}`,
     productId !== undefined && `productId: 0x${hex(productId)}`,

@@ -41,9 +41,30 @@ export function whatExists(ports: readonly PortInfo[]): string {
   return ports.length > 0 ? `The ports here are ${showPorts(ports)}` : "No serial ports are here";
 }
 
+/** Device names that people give without their folder. */
+const DEVICE_NAME = /^(tty[A-Z.]|cu\.|rfcomm\d|pts\/\d|serial\/by-)/;
+
+/** The listed port that a missing path stands for, if it lacks "/dev/" or has the wrong case. */
+export function portMeantBy(path: string, ports: readonly PortInfo[]): string | undefined {
+  const fold = (name: string): string => name.replace(/^\/?dev\//, "").toLowerCase();
+  const paths = ports.flatMap(({ path, stablePath }) => stablePath ? [path, stablePath] : [path]);
+  const meant = paths.find((name) => name.startsWith("/dev/") && fold(name) === fold(path));
+  return meant === path ? undefined : meant;
+}
+
+/** The sentences that end the NotFound for `path`. */
+export function adviceFor(path: string, ports: readonly PortInfo[]): string {
+  const lacksFolder = Deno.build.os !== "windows" && DEVICE_NAME.test(path);
+  const meant = portMeantBy(path, ports) ?? (lacksFolder ? `/dev/${path}` : undefined);
+  if (meant === undefined) return whatExists(ports);
+  return `Give the port's full path, as in openSerial(${show(meant)}, options). ${
+    whatExists(ports)
+  }`;
+}
+
 /**
  * Lists this machine's serial ports in order of path, with the identity of each USB adapter. It
- * opens none of them.
+ * opens none of them. `openSerial` takes an entry in place of its path.
  *
  * @example
  * ```ts no-eval

@@ -2,6 +2,7 @@ import { type AbortOptions, signalOf } from "../../../loop/base/checks.ts";
 import { toError } from "../../../loop/base/errors.ts";
 import { EventQueue, type EventSink, type StopWatching } from "../../../loop/base/event_queue.ts";
 import { Notifier } from "../../../loop/base/notifier.ts";
+import { ABORT_KEYS, timeoutOf } from "../../../loop/base/timeout.ts";
 import type { PortInfo } from "../types.ts";
 import { infoOf, inOrder } from "./list.ts";
 import type { ListedPort, PortSource } from "./source.ts";
@@ -90,6 +91,7 @@ export async function reportChanges(
 /**
  * Yields each port that is plugged in or unplugged after the call, until the signal aborts or the
  * loop is left. The OS gives notice, so nothing is polled. A watch keeps the process alive.
+ * With `timeout`, the loop throws a TimeoutError once it has waited that long for an event.
  *
  * @example
  * ```ts no-eval
@@ -99,5 +101,8 @@ export async function reportChanges(
  * ```
  */
 export function watchPorts(options?: AbortOptions): AsyncIterableIterator<PortEvent> {
-  return new EventQueue((sink) => reportChanges(systemPorts, sink), signalOf(options));
+  const signal = signalOf(options, ABORT_KEYS);
+  const timeoutMs = timeoutOf(options);
+  return new EventQueue<PortEvent>((sink) => reportChanges(systemPorts, sink), signal)
+    .timeOutAfter(timeoutMs, "wait for a serial port to come or go");
 }

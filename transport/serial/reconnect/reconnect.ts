@@ -1,11 +1,12 @@
 import { sleep } from "../../../loop/base/abortable.ts";
-import { signalOf } from "../../../loop/base/checks.ts";
+import { type AbortOptions, checkKeys, show, signalOf } from "../../../loop/base/checks.ts";
 import { Notifier } from "../../../loop/base/notifier.ts";
+import { timeoutOf, withTimeout } from "../../../loop/base/timeout.ts";
 import { limitOf } from "../../streams/connection.ts";
-import { checkTarget } from "../listing/filter.ts";
+import { checkTarget, showFilter } from "../listing/filter.ts";
 import type { PortSource } from "../listing/source.ts";
 import { systemPorts } from "../listing/system.ts";
-import { checkOpenOptions } from "../options.ts";
+import { checkOpenOptions, OPTION_ALIASES } from "../options.ts";
 import {
   openSerial,
   PORT_KEYS,
@@ -13,7 +14,7 @@ import {
   type SerialPort,
   type SerialPortOptions,
 } from "../port.ts";
-import type { SerialTarget } from "../types.ts";
+import type { SerialTarget, UsbFilter } from "../types.ts";
 import { PortLocator } from "./port_locator.ts";
 import { RetryPolicy } from "./retry_policy.ts";
 
@@ -49,6 +50,7 @@ async function openWhenThere(
       policy.noteAbsence();
     } catch (error) {
       if (!policy.shouldRetry(error)) throw error;
+      if (error instanceof Deno.errors.NotFound && await locator.isMisspelt()) throw error;
     }
     // No notice comes of a server, a pty or a port that has been let go, so those are tried again.
     await changed.wait(path === undefined && isNotified ? Infinity : policy.nextPause(), signal);
@@ -56,20 +58,25 @@ async function openWhenThere(
 }
 
 async function* connections(
-  target: SerialTarget,
+  target: string | UsbFilter,
   ports: Ports,
   signal: AbortSignal,
+  timeout: number | undefined,
 ): AsyncGenerator<SerialPort, undefined> {
   const locator = new PortLocator(target, ports);
   const policy = new RetryPolicy(locator.isLocal);
   while (!signal.aborted) {
-    const port = await openWhenThere(locator, ports, policy, signal).catch((error) => {
-      if (!signal.aborted) throw error;
+    const port = await withTimeout(
+      { signal, timeout },
+      `open ${typeof target === "string" ? show(target) : showFilter(target)}`,
+      (signal) => openWhenThere(locator, ports, policy, signal!),
+    ).catch((error) => {
+      if (!signal.aborted) throw policy.explain(error);
     });
     if (!port) return;
     policy.noteOpen();
-    // What goes wrong with this close is in `port.closed`.
-    const close = (): void => void port.close().catch(() => {});
+    // After `port.close`, a read would throw. This way the loop's body sees the end of input.
+    const close = (): void => port.transport.close();
     signal.addEventListener("abort", close);
     try {
       await locator.remember();
@@ -87,14 +94,15 @@ async function* connections(
 /** `reconnecting` over any ports, for a target that has been checked. */
 export function reconnectingOver(
   ports: Ports,
-  target: SerialTarget,
-  signal?: AbortSignal,
+  target: string | UsbFilter,
+  { signal, timeout }: AbortOptions = {},
 ): AsyncIterableIterator<SerialPort> {
   const left = new AbortController();
   const generator = connections(
     target,
     ports,
     signal ? AbortSignal.any([signal, left.signal]) : left.signal,
+    timeout,
   );
   let waiting = 0;
   return {
@@ -114,12 +122,19 @@ export function reconnectingOver(
 }
 
 /**
- * Yields a fresh port each time the device is there, and waits while it is not. The next one comes
- * only after the last has closed, by an unplug or by your own `close`. Leaving the loop closes the
- * port. So does the `signal` option, which also ends the loop.
+ * Opens a port again each time that its device comes back. The loop gets a new, open port for each
+ * connection, and waits while the device is away. The next port comes once the last has closed, by
+ * an unplug or by your own `close`. Leaving the loop closes the port.
+ *
+ * It takes the options of `openSerial`, and two of them apply to the whole loop:
+ *
+ * - `signal` closes the port and ends the loop without an error. Reads then reach the end of input,
+ *   and a write is refused as on any closed port.
+ * - `timeout` limits each wait for the device, and throws a TimeoutError.
  *
  * A USB adapter is found again under a new name, if the target is a filter or the adapter has a
- * serial number. A failure that waiting cannot cure, such as a refused setting, is thrown.
+ * serial number. A port that another program holds is tried for 30 seconds, and one that denies
+ * permission for 3. After that the error is thrown, as a refused setting is at once.
  *
  * @example
  * ```ts no-eval
@@ -136,14 +151,17 @@ export function reconnectingOver(
  */
 export function reconnecting(
   target: SerialTarget,
-  options: SerialPortOptions,
+  options: SerialPortOptions & AbortOptions,
 ): AsyncIterableIterator<SerialPort> {
   // Checked now, and not when a device comes, which may be hours away.
   const checked = checkTarget(target);
-  const serialOptions = serialOptionsOf(options);
-  checkOpenOptions(serialOptions);
-  const limit = limitOf(options);
-  const open: Ports["open"] = (path, signal) =>
-    openSerial(path, { ...serialOptions, limit, signal });
-  return reconnectingOver({ ...systemPorts, open }, checked, signalOf(options, PORT_KEYS));
+  checkKeys(options ?? {}, [...new Set([...PORT_KEYS, "timeout"])], OPTION_ALIASES);
+  const { signal, timeout, ...portOptions } = options ?? {};
+  checkOpenOptions(serialOptionsOf(portOptions));
+  limitOf(portOptions);
+  const open: Ports["open"] = (path, signal) => openSerial(path, { ...portOptions, signal });
+  return reconnectingOver({ ...systemPorts, open }, checked, {
+    signal: signalOf({ signal }),
+    timeout: timeoutOf({ timeout }),
+  });
 }

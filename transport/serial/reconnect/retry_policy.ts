@@ -1,9 +1,14 @@
+import { isTimeout } from "../../../loop/base/timeout.ts";
+
 const SHORTEST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 1000;
 /** A port that stayed open this long was working, so the pauses start again from the shortest. */
 const WORKING_MS = 1000;
 
-/** How long a device that has just come may fail: it is starting, or has no permissions yet. */
+/**
+ * How long a device may fail while it is starting, or has no permissions yet. That goes for one
+ * that is there from the start too, since a service starts as the machine's devices come.
+ */
 const UNREADY_MS = 3000;
 /** The same while another program has it: ModemManager probes each new port. */
 const BUSY_MS = 30_000;
@@ -31,17 +36,16 @@ function graceFor(error: unknown): number {
 export class RetryPolicy {
   readonly #isLocal: boolean;
   #pauseMs = SHORTEST_PAUSE_MS;
-  /** A device that was there from the start has no excuse for refusing. */
-  #mayBeNew = false;
   #refusingSince: number | undefined;
   #openedAt = 0;
+  #lastFailure: unknown;
 
   constructor(isLocal: boolean) {
     this.#isLocal = isLocal;
   }
 
-  noteAbsence(): void {
-    this.#mayBeNew = true;
+  noteAbsence(failure?: unknown): void {
+    this.#lastFailure = failure;
     this.#refusingSince = undefined;
   }
 
@@ -53,14 +57,25 @@ export class RetryPolicy {
   /** Whether to try again after `error`. */
   shouldRetry(error: unknown): boolean {
     if (isAbsence(error, this.#isLocal)) {
-      this.noteAbsence();
+      this.noteAbsence(error);
       return true;
     }
-    const graceMs = this.#mayBeNew ? graceFor(error) : 0;
+    if (isTimeout(error)) return false;
+    this.#lastFailure = error;
     const now = performance.now();
     if (this.#refusingSince === undefined) this.#pauseMs = SHORTEST_PAUSE_MS;
     this.#refusingSince ??= now;
-    return now - this.#refusingSince < graceMs;
+    return now - this.#refusingSince < graceFor(error);
+  }
+
+  /** Adds to a timeout the reason why the port did not open. Any other error stays as it is. */
+  explain(error: unknown): unknown {
+    if (!(error instanceof Error) || !isTimeout(error)) return error;
+    const cause = this.#lastFailure;
+    const reason = cause instanceof Error
+      ? `The last try gave: ${cause.message}`
+      : "It did not appear";
+    return Object.assign(new DOMException(`${error.message}. ${reason}`, error.name), { cause });
   }
 
   /** How long to wait before the next try. Each pause is longer than the last. */

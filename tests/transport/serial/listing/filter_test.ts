@@ -3,7 +3,7 @@
 import { assertEquals, assertRejects, assertStringIncludes, assertThrows } from "@std/assert";
 import { listPorts, openSerial, reconnecting } from "../../../../mod.ts";
 import { pick } from "../../../../transport/serial/listing/filter.ts";
-import { inOrder, whatExists } from "../../../../transport/serial/listing/list.ts";
+import { adviceFor, inOrder, whatExists } from "../../../../transport/serial/listing/list.ts";
 import { MOD, runScript } from "../../../support/script.ts";
 import { adapter } from "./support.ts";
 
@@ -55,7 +55,10 @@ Deno.test("a bad target is refused, with the reason", async () => {
     [{ vendorId: 1.5 }, RangeError, "whole number"],
     [{ serialNumber: "" }, TypeError, "serialNumber"],
     [{ serialNumber: 7 }, TypeError, "serialNumber"],
-    [{ path: "nowhere" }, TypeError, 'pass "nowhere" by itself'],
+    [{ path: "" }, TypeError, "non-empty"],
+    [{ path: "x", vendor: 1 }, TypeError, 'Unknown option "vendor"'],
+    [{ path: "x", baudRate: 9600 }, TypeError, 'as in openSerial("x", { baudRate: 9600 })'],
+    [{ vendorId: 1, parity: "odd" }, TypeError, 'openSerial({ vendorId: 1 }, { parity: "odd" })'],
     [new URL("loop://"), TypeError, "as a string"],
     [null, TypeError, "USB filter"],
     [3, TypeError, "USB filter"],
@@ -65,6 +68,25 @@ Deno.test("a bad target is refused, with the reason", async () => {
     await assertRejects(() => openSerial(target as never, OPTIONS), Class, message);
     assertThrows(() => reconnecting(target as never, OPTIONS), Class, message);
   }
+});
+
+Deno.test("an entry from listPorts opens its path", async () => {
+  const entry = adapter("loop://", "A", { manufacturer: "FTDI", product: "X", stablePath: "/x" });
+  await using port = await openSerial(entry, OPTIONS);
+  assertEquals(port.path, "loop://");
+});
+
+Deno.test("a name without its folder, or in the wrong case, is shown the right call", async () => {
+  const ports = [adapter("/dev/ttyUSB0", "A", { stablePath: "/dev/serial/by-id/a" })];
+  for (const path of ["ttyUSB0", "dev/ttyUSB0", "/dev/ttyusb0"]) {
+    assertStringIncludes(adviceFor(path, ports), 'openSerial("/dev/ttyUSB0", options)');
+  }
+  assertStringIncludes(adviceFor("serial/by-id/a", ports), 'openSerial("/dev/serial/by-id/a"');
+  for (const path of ["/dev/ttyUSB0", "/dev/ttyUSB1", "link"]) {
+    assertEquals(adviceFor(path, ports), whatExists(ports));
+  }
+  const error = await assertRejects(() => openSerial("ttyUSB99", OPTIONS), Deno.errors.NotFound);
+  assertEquals(error.message.includes('openSerial("/dev/ttyUSB99"'), Deno.build.os !== "windows");
 });
 
 Deno.test("NotFound names the ports that do exist", async () => {

@@ -68,3 +68,11 @@ Deno.test("watchPorts ends at its signal or at return, and leaves nothing open",
   assertEquals((await next).done, true);
   assertThrows(() => watchPorts({ singal: stop.signal } as never), TypeError, "Unknown option");
 });
+
+Deno.test("a watch with a timeout throws once no port has come or gone for that long", async () => {
+  const error = await assertRejects(
+    () => Array.fromAsync(watchPorts({ timeout: 20 })),
+    DOMException,
+  );
+  assertEquals(error.name, "TimeoutError");
+});

@@ -8,7 +8,13 @@ import {
 } from "@std/assert";
 import { delay } from "@std/async";
 import { stub } from "@std/testing/mock";
-import { DisconnectedError, openSerial, reconnecting, type SerialTarget } from "../../../../mod.ts";
+import {
+  DisconnectedError,
+  openSerial,
+  reconnecting,
+  type SerialPort,
+  type UsbFilter,
+} from "../../../../mod.ts";
 import type { ListedPort } from "../../../../transport/serial/listing/source.ts";
 import { reconnectingOver } from "../../../../transport/serial/reconnect/reconnect.ts";
 import { RetryPolicy } from "../../../../transport/serial/reconnect/retry_policy.ts";
@@ -24,7 +30,7 @@ const OPTIONS = { baudRate: 9600 };
 const osFailure = (Class: new () => Error) => Object.assign(new Class(), { code: "E" });
 
 /** Reconnects over scripted ports. Each opening is noted, and meets the next of `failures`. */
-function scripted(target: SerialTarget, ...ports: ListedPort[]) {
+function scripted(target: string | UsbFilter, ...ports: ListedPort[]) {
   const opened: string[] = [];
   const failures: Error[] = [];
   const open = (path: string) => {
@@ -73,15 +79,68 @@ Deno.test("leaving the loop sends what is written, and closes", { ignore: !hasWi
   await (await openSerial(wire.path, OPTIONS)).close();
 });
 
-Deno.test(
-  "a port that is busy from the start is an error",
-  { ignore: !hasWires || isWindows },
-  async () => {
-    await using wire = await openWire();
-    await using _first = await openSerial(wire.path, OPTIONS);
-    await assertRejects(() => reconnecting(wire.path, OPTIONS).next(), Busy);
-  },
-);
+Deno.test("a port that is busy from the start is waited for", { ignore: !hasWires }, async () => {
+  await using wire = await openWire();
+  const probe = await openSerial(wire.path, OPTIONS);
+  const ports = reconnecting(wire.path, OPTIONS);
+  const next = ports.next();
+  assert(await staysPending(next));
+  await probe.close();
+  assertEquals((await next).value.path, wire.path);
+  await ports.return!();
+});
+
+Deno.test("a timeout limits each wait for the device, and says why it did not open", async () => {
+  using pair = createVirtualPair();
+  const ports = reconnecting(pair.paths[0], { ...OPTIONS, timeout: 50 });
+  const port = (await ports.next()).value;
+  await delay(100);
+  assertEquals(port.transport.isClosing(), false);
+  const second = reconnecting(pair.paths[0], { ...OPTIONS, timeout: 50 });
+  await assertRejects(() => second.next(), DOMException, "in use");
+  pair.unplug();
+  const error = await assertRejects(() => ports.next(), DOMException, "it is unplugged");
+  assertEquals(error.name, "TimeoutError");
+  const absent = reconnecting({ serialNumber: "none such" }, { ...OPTIONS, timeout: 50 });
+  await assertRejects(() => absent.next(), DOMException, '"none such" }: timed out after 50 ms');
+});
+
+Deno.test("a signal that aborts between two reads ends each kind of reading quietly", async () => {
+  const readers: ((port: SerialPort, stop: () => Promise<void>) => Promise<void>)[] = [
+    async (port, stop) => {
+      while (await port.readLine() !== null) await stop();
+    },
+    async (port, stop) => {
+      while (await port.read() !== null) await stop();
+    },
+    async (port, stop) => {
+      for await (const _ of port.readable) await stop();
+    },
+  ];
+  for (const read of readers) {
+    const stop = new AbortController();
+    const ends = [];
+    for await (const port of reconnecting("loop://", { ...OPTIONS, signal: stop.signal })) {
+      await port.write("21.5\n");
+      await read(port, async () => (stop.abort(), void await port.closed));
+      ends.push(await port.closed);
+    }
+    assertEquals(ends, [null]);
+  }
+});
+
+Deno.test("a name that lacks its folder is thrown, and not waited for", async () => {
+  await using ports = scripted("ttyUSB0", adapter("/dev/ttyUSB0"));
+  ports.failures.push(osFailure(NotFound));
+  await assertRejects(ports.next, NotFound);
+});
+
+Deno.test("an entry from listPorts is taken as its path", async () => {
+  for await (const port of reconnecting(adapter("loop://", "A"), OPTIONS)) {
+    assertEquals(port.path, "loop://");
+    break;
+  }
+});
 
 Deno.test("the next port comes only after the last has closed", async () => {
   using pair = createVirtualPair();
@@ -141,6 +200,7 @@ Deno.test("bad options are refused at the call, and what waiting cannot cure is 
   assertThrows(() => reconnecting("x", { baudrate: 1 } as never), TypeError, "baudRate");
   assertThrows(() => reconnecting("x", { baudRate: 0 }), RangeError, "baudRate");
   assertThrows(() => reconnecting("x", { ...OPTIONS, limit: 0 }), RangeError, "limit");
+  assertThrows(() => reconnecting("x", { ...OPTIONS, timeout: -1 }), RangeError, "timeout");
   await assertRejects(() => reconnecting("gopher://x", OPTIONS).next(), NotSupported);
   await using twins = scripted({ vendorId: 0x0403 }, adapter("a", "A"), adapter("b", "B"));
   await assertRejects(twins.next, Error, "2 ports match");
@@ -203,9 +263,9 @@ for (const [how, target, before, after, expected] of RENAMINGS) {
 
 Deno.test("a device that has just come may refuse for a moment", async () => {
   await using ports = scripted("a");
-  ports.failures.push(...[NotFound, PermissionDenied, Busy].map(osFailure));
+  ports.failures.push(...[PermissionDenied, NotFound, PermissionDenied, Busy].map(osFailure));
   await ports.next();
-  assertEquals(ports.opened.length, 4);
+  assertEquals(ports.opened.length, 5);
 });
 
 Deno.test("a refusal that lasts is thrown in the end", () => {
@@ -213,7 +273,6 @@ Deno.test("a refusal that lasts is thrown in the end", () => {
   using _clock = stub(performance, "now", () => now);
   for (const [Class, graceMs] of [[PermissionDenied, 3000], [Busy, 30_000]] as const) {
     const policy = new RetryPolicy(true);
-    policy.noteAbsence();
     const verdicts = [0, graceMs - 1, 1].map((
       ms,
     ) => (now += ms, policy.shouldRetry(osFailure(Class))));

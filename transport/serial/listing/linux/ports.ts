@@ -9,6 +9,7 @@ import {
   readDirectory,
   realPath,
 } from "../../../../ffi/linux/files.ts";
+import { deviceNumberOf, holdStatx } from "../../../../ffi/linux/statx.ts";
 import { failureOf } from "../../../../ffi/posix/errno.ts";
 import { ERRNO } from "../../../../ffi/posix/linux_constants.ts";
 import { osError } from "../../../../loop/base/errors.ts";
@@ -19,6 +20,8 @@ import { watchDevices } from "./changes.ts";
 const VIRTUAL_PORT = /^(rfcomm|ttyGS|tnt)\d+$/;
 /** The `type` of a UART that the driver only keeps a name for. */
 const NO_UART = "0";
+/** Where a container may have been given a port. */
+const NODE_DIRECTORIES = ["/dev", "/dev/serial/by-id", "/dev/serial/by-path"];
 
 /** A shortage would otherwise pass for an unplug. Any other failure means "not there". */
 function checkForShortage(result: number): undefined {
@@ -37,6 +40,10 @@ function attribute(directory: string, name: string): string | undefined {
 function entriesOf(directory: string): Map<string, bigint> {
   const result = readDirectory(directory);
   return (typeof result === "number" ? checkForShortage(result) : result) ?? new Map();
+}
+
+function pathsIn(directory: string): string[] {
+  return [...entriesOf(directory).keys()].sort().map((name) => `${directory}/${name}`);
 }
 
 /** A port, and the directory of its USB device. */
@@ -80,15 +87,36 @@ function isSettling(root: string, tty: string): boolean {
   return !exists(`${udev}/data/c${attribute(tty, "dev")}`) || exists(`${udev}/queue`);
 }
 
-function describe(root: string, name: string, inode: bigint): Found | undefined {
+/** A path to each character device, by its number. A node is preferred to a link. */
+function nodesUnder(root: string): Map<string | undefined, string> {
+  const paths = NODE_DIRECTORIES.flatMap((directory) => pathsIn(root + directory));
+  const nodes = paths.filter((path) => realPath(path) === path);
+  return new Map([...nodes, ...paths].reverse().map((path) => [deviceNumberOf(path), path]));
+}
+
+/** Gives the path of the tty that has this name and device number in sysfs, if it has one. */
+type NodeFinder = (name: string, number: string | undefined) => string | undefined;
+
+/** A container sees all of the host's sysfs, but has only the nodes it was given, under any name. */
+function nodeFinder(root: string): NodeFinder {
+  let nodes: Map<string | undefined, string> | undefined;
+  return (name, number) => {
+    if (number === undefined) return undefined;
+    const path = `${root}/dev/${name.replaceAll("!", "/")}`;
+    // Where the kernel has no statx, the name is all that there is to go by.
+    if (exists(path) && (deviceNumberOf(path) ?? number) === number) return path;
+    return (nodes ??= nodesUnder(root)).get(number);
+  };
+}
+
+function describe(root: string, name: string, inode: bigint, find: NodeFinder): Found | undefined {
   const tty = `${root}/sys/class/tty/${name}`;
-  const path = `${root}/dev/${name.replaceAll("!", "/")}`;
   const isVirtual = VIRTUAL_PORT.test(name);
   // The USB device above a Bluetooth port is the radio, and says nothing of the port.
   const device = isVirtual ? undefined : realPath(`${tty}/device`);
-  // A container sees all of the host's sysfs, but has nodes only for what it was given.
-  if (!(device || isVirtual) || !exists(path)) return undefined;
-  if (attribute(tty, "type") === NO_UART) return undefined;
+  if (!(device || isVirtual) || attribute(tty, "type") === NO_UART) return undefined;
+  const path = find(name, attribute(tty, "dev"));
+  if (path === undefined) return undefined;
   // sysfs gives an entry a new inode each time that it is made.
   const port = { path, arrival: `${inode}`, settling: isSettling(root, tty) };
   return device ? withUsbIds(port, device) : { port };
@@ -96,8 +124,7 @@ function describe(root: string, name: string, inode: bigint): Found | undefined 
 
 /** The first link in a directory that leads to each path. */
 function linksIn(directory: string): Map<string | undefined, string> {
-  const links = [...entriesOf(directory).keys()].map((name) => `${directory}/${name}`);
-  return new Map(links.sort().reverse().map((link) => [realPath(link), link]));
+  return new Map(pathsIn(directory).reverse().map((link) => [realPath(link), link]));
 }
 
 function addStablePaths(root: string, ports: ListedPort[]): void {
@@ -112,9 +139,11 @@ function addStablePaths(root: string, ports: ListedPort[]): void {
 
 /** The ports as they are at the call: only their strings and links are read later. */
 async function list(root: string): Promise<ListedPort[]> {
-  using _hold = holdFiles();
+  using _files = holdFiles();
+  using _statx = holdStatx();
+  const find = nodeFinder(root);
   const found = [...entriesOf(`${root}/sys/class/tty`)]
-    .flatMap(([name, inode]) => describe(root, name, inode) ?? []);
+    .flatMap(([name, inode]) => describe(root, name, inode, find) ?? []);
   const ports: ListedPort[] = [];
   for (const each of found) ports.push(await withUsbStrings(each));
   addStablePaths(root, ports);

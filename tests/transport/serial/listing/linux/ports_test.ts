@@ -3,6 +3,7 @@
 
 import { assert, assertEquals } from "@std/assert";
 import { dirname } from "node:path";
+import type { PortInfo } from "../../../../../mod.ts";
 import { linuxPortsUnder } from "../../../../../transport/serial/listing/linux/ports.ts";
 import { infoOf, inOrder } from "../../../../../transport/serial/listing/list.ts";
 import { staysPending } from "../../../../support/waiting.ts";
@@ -93,6 +94,25 @@ test("twins are told apart by socket, and one adapter's ports by interface", asy
     (await linux.list()).map(({ stablePath }: { stablePath: string }) => stablePath),
     ["by-path/0", "by-path/1", "by-id/2", "by-id/3"].map((link) => `/dev/serial/${link}`),
   );
+});
+
+test("a node that a container has under another name keeps its own identity", async (linux) => {
+  // Only root can make a node, so links to devices that every system has stand in for them.
+  const numbers = { null: "1:3", zero: "1:5", full: "1:7", random: "1:8" };
+  for (const [index, [serial, dev]] of Object.entries(numbers).entries()) {
+    linux.usb(`${HUB}/1-${index}`, { ...FT232, serial });
+    linux.tty(`ttyUSB${index}`, `${HUB}/1-${index}/1-${index}:1.0/ttyUSB${index}`, { dev });
+    linux.remove(`/dev/ttyUSB${index}`);
+  }
+  Deno.mkdirSync(`${linux.root}/dev/serial/by-id`, { recursive: true });
+  Deno.symlinkSync("/dev/zero", `${linux.root}/dev/ttyUSB0`);
+  Deno.symlinkSync("/dev/full", `${linux.root}/dev/zigbee`);
+  Deno.symlinkSync("/dev/random", `${linux.root}/dev/serial/by-id/usb-FTDI`);
+  assertEquals((await linux.list()).map((port: PortInfo) => [port.path, port.serialNumber]), [
+    ["/dev/serial/by-id/usb-FTDI", "random"],
+    ["/dev/ttyUSB0", "zero"],
+    ["/dev/zigbee", "full"],
+  ]);
 });
 
 test("with no udev and no uevent, a node's coming and going is noticed", async (linux) => {
