@@ -1,5 +1,6 @@
 // Selects this system's serial devices.
 
+import { FFI_ADVICE } from "../../../ffi/library.ts";
 import { show } from "../../../loop/base/checks.ts";
 import type { OpenOptions } from "../options.ts";
 import type { SerialDevice } from "./device.ts";
@@ -15,7 +16,7 @@ export async function openLocalDevice(path: string, options: OpenOptions): Promi
   } catch (error) {
     if (!(error instanceof Deno.errors.NotCapable)) throw error;
     throw new Deno.errors.NotCapable(
-      `Cannot open ${show(path)}: serial ports need FFI access. Run again with --allow-ffi`,
+      `Cannot open ${show(path)}: serial ports need FFI access. ${FFI_ADVICE}`,
       { cause: error },
     );
   }
