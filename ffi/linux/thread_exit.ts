@@ -3,8 +3,9 @@
 // cannot take that order back. So the order is `fclose` on a FILE, whose descriptor we swap.
 
 import { Library } from "../library.ts";
-import { toCString } from "../posix/libc.ts";
+import { libc, toCString } from "../posix/libc.ts";
 import { LIBC } from "../posix/linux_constants.ts";
+import { atRuntimeEnd } from "../runtime_end.ts";
 import { struct, type StructOf } from "../struct.ts";
 
 /** glibc's `FILE`, named as far as it is used. */
@@ -47,11 +48,13 @@ function placeOrders(fds: readonly number[]): File[] {
 }
 
 /**
- * In a Worker on Linux, closes `fds` if the thread ends before the result is disposed, with a pause
- * after the first. Dispose it before closing them.
+ * Closes `fds` if this thread's runtime ends before the result is disposed. Dispose it before closing
+ * them, and hold libc until then. In a Worker it works on Linux only, and pauses after the first.
  */
-export function closeAtThreadExit(...fds: number[]): Disposable | undefined {
-  if (Deno.build.os !== "linux" || !("WorkerGlobalScope" in globalThis)) return undefined;
+export function closeAtThreadExit(...fds: number[]): Disposable {
+  if (Deno.build.os !== "linux" || !("WorkerGlobalScope" in globalThis)) {
+    return atRuntimeEnd(() => fds.forEach((fd) => libc.symbols.close(fd)));
+  }
   const index = spare.findIndex((files) => files.length === fds.length);
   const files = index === -1 ? placeOrders(fds) : spare.splice(index, 1)[0];
   files.forEach((file, index) => file._fileno = fds[index]);

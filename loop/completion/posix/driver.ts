@@ -1,5 +1,7 @@
 import { failureOf, orErrno } from "../../../ffi/posix/errno.ts";
 import { libc } from "../../../ffi/posix/libc.ts";
+import { ERRNO } from "../../../ffi/posix/system.ts";
+import { runtimeEnded } from "../../../ffi/runtime_end.ts";
 import { Driver } from "../driver.ts";
 import { ReadinessBackend } from "./backend.ts";
 import { Epoll } from "./epoll.ts";
@@ -12,7 +14,8 @@ export const posixDriver: Driver<number> = new Driver(() => {
   const { read, write } = libc.symbols;
   return new ReadinessBackend(poller, {
     read: (fd, buffer, size) => orErrno(read(fd, buffer, size)),
-    write: (fd, bytes, size) => orErrno(write(fd, bytes, size)),
+    // The descriptor is closed by then, and its number may be another file's.
+    write: (fd, bytes, size) => runtimeEnded ? -ERRNO.EBADF : orErrno(write(fd, bytes, size)),
     failureOf,
   });
 });

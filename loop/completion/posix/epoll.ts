@@ -3,10 +3,14 @@ import { closeAtThreadExit } from "../../../ffi/linux/thread_exit.ts";
 import { failureOf, holdLibc, orErrno } from "../../../ffi/posix/errno.ts";
 import { libc } from "../../../ffi/posix/libc.ts";
 import { C, ERRNO } from "../../../ffi/posix/system.ts";
+import { atRuntimeEnd } from "../../../ffi/runtime_end.ts";
 import { osError } from "../../base/errors.ts";
 import { HUNG_UP, type Poller, READABLE, WRITABLE } from "./kernel.ts";
 
 const BATCH_SIZE = 128;
+/** How long the end of the runtime waits for the helper thread, which a busy machine may not run. */
+const LONGEST_RELEASE_MS = 1000;
+const WAKE_BYTE = new Uint8Array(1);
 
 function checked(result: number): number {
   if (result < 0) throw osError("wait for I/O", failureOf(result));
@@ -18,10 +22,11 @@ export class Epoll implements Poller {
   readonly #owned: DisposableStack;
   readonly #calls: typeof epoll.symbols;
   readonly #fd: number;
-  readonly #wakeFd: number;
+  readonly #wakePipe = new Int32Array(2);
   readonly #change = EpollEvent.create();
   readonly #batch = new Uint8Array(BATCH_SIZE * EpollEvent.size);
   readonly #events = Array.from({ length: BATCH_SIZE }, (_, i) => EpollEvent.view(this.#batch, i));
+  #helper: "idle" | "waiting" | "woken" = "idle";
 
   constructor() {
     using owned = new DisposableStack();
@@ -30,13 +35,14 @@ export class Epoll implements Poller {
     const { close } = libc.symbols;
     this.#calls = epoll.symbols;
     this.#fd = owned.adopt(checked(orErrno(this.#calls.epoll_create1(EPOLL.EPOLL_CLOEXEC))), close);
-    const pipe = new Int32Array(2);
+    const pipe = this.#wakePipe;
     checked(orErrno(this.#calls.pipe2(pipe, C.O_CLOEXEC)));
     owned.adopt(pipe[0], close);
-    this.#wakeFd = owned.adopt(pipe[1], close);
+    owned.adopt(pipe[1], close);
     checked(this.watch(pipe[0], 0, 0, READABLE));
     // Closing the pipe's write end wakes the waiter, which then frees its thread.
     owned.use(closeAtThreadExit(pipe[1], pipe[0], this.#fd));
+    owned.use(atRuntimeEnd(() => this.#releaseHelper()));
     this.#owned = owned.move();
   }
 
@@ -60,7 +66,11 @@ export class Epoll implements Poller {
   }
 
   async wait(): Promise<number> {
+    this.#helper = "waiting";
+    this.#events[0].events = 0;
     const count = await this.#calls.epollWaitOffThread(this.#fd, this.#batch, BATCH_SIZE, -1);
+    if (this.#helper !== "waiting") libc.symbols.read(this.#wakePipe[0], WAKE_BYTE, 1);
+    this.#helper = "idle";
     // errno stayed on the helper thread. Anything worse than a signal fails again here.
     return count >= 0 ? count : this.poll(0);
   }
@@ -77,10 +87,20 @@ export class Epoll implements Poller {
   }
 
   wake(): void {
-    libc.symbols.write(this.#wakeFd, new Uint8Array(1), 1);
+    if (this.#helper !== "waiting") return;
+    this.#helper = "woken";
+    libc.symbols.write(this.#wakePipe[1], WAKE_BYTE, 1);
   }
 
   close(): void {
     this.#owned.dispose();
+  }
+
+  /** Closing the descriptors takes their events back, so the helper thread must have one first. */
+  #releaseHelper(): void {
+    if (this.#helper === "idle") return;
+    this.wake();
+    const end = performance.now() + LONGEST_RELEASE_MS;
+    while (this.#events[0].events === 0 && performance.now() < end) this.#calls.sched_yield();
   }
 }
