@@ -8,6 +8,8 @@ export interface AttachOptions {
   kind: "device" | "stream";
   /** Closes the OS handle, once its last completion is in. It never rejects. */
   dispose(): Promise<void>;
+  /** Told of each write that the OS takes, where the driver hides how much it still holds. */
+  wrote?(count: number): void;
 }
 
 /**
@@ -29,7 +31,7 @@ export interface Backend<Native, Attached extends Channel = Channel> {
   /** Runs the completions of the batch just collected. */
   deliver(count: number): void;
 
-  /** Ends a pending `wait`. Called once, when the last channel has closed. */
+  /** Ends the pending `wait`, and is called at most once for each. */
   wake(): void;
 
   /** Frees the back end. Nothing is attached and no `wait` is pending. */

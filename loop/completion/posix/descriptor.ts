@@ -61,8 +61,7 @@ export class Descriptor implements Channel {
   }
 
   tryWrite(bytes: Uint8Array): number {
-    const result = this.#syscalls.write(this.#fd, bytes, Math.min(bytes.length, LONGEST_WRITE));
-    return result > 0 ? result : 0;
+    return Math.max(this.#writeNow(bytes), 0);
   }
 
   write(bytes: Uint8Array, done: WriteDone): void {
@@ -125,20 +124,29 @@ export class Descriptor implements Channel {
     }
     const error = result < 0 && !isTransient(result) ? this.#error("read from", result) : null;
     if (count > 0 || error) this.#completeRead(scratch.slice(0, count), error);
-    else if (result === 0 || (hungUp && result === -ERRNO.EAGAIN)) {
-      if (this.#options.kind === "stream") this.#completeRead(null, null);
-      else this.#completeRead(NO_BYTES, this.#hangUpError("read from"));
+    else if (result === -ERRNO.EINTR) return;
+    else if (this.#options.kind === "stream") {
+      if (hungUp || result === 0) this.#completeRead(null, null);
+    } else if (hungUp) {
+      // A read of 0 proves nothing: another program may have set VMIN to 0 and taken the input.
+      this.#completeRead(NO_BYTES, this.#hangUpError("read from"));
     }
   }
 
   #runWrite(hungUp: boolean): void {
     const bytes = this.#writeBytes;
     if (bytes.length === 0) return this.#completeWrite(0, null);
-    const result = this.#syscalls.write(this.#fd, bytes, Math.min(bytes.length, LONGEST_WRITE));
+    const result = this.#writeNow(bytes);
     if (result > 0) this.#completeWrite(result, null);
     else if (result < 0 && !isTransient(result)) {
       this.#completeWrite(0, this.#error("write to", result));
     } else if (hungUp) this.#completeWrite(0, this.#hangUpError("write to"));
+  }
+
+  #writeNow(bytes: Uint8Array): number {
+    const result = this.#syscalls.write(this.#fd, bytes, Math.min(bytes.length, LONGEST_WRITE));
+    if (result > 0) this.#options.wrote?.(result);
+    return result;
   }
 
   #completeRead(chunk: Uint8Array<ArrayBuffer> | null, error: Error | null): void {
