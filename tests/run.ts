@@ -6,7 +6,8 @@ import { writeImportMap } from "./std_source.ts";
 
 const TESTS = import.meta.dirname!;
 /** These need programs that only their own rigs install. */
-const RIG_FOLDERS = ["interop", "headers", "drivers"].map((name) => join(TESTS, name));
+const RIG_FOLDERS = ["interop", "headers", "drivers", "firmware", "firmware_compat"]
+  .map((name) => join(TESTS, name));
 /** The flags of `deno test` whose value may be the next argument, which is then not a path. */
 export const VALUE_FLAGS = [
   "--filter",

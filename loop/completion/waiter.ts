@@ -10,6 +10,8 @@ const SHORT_WAIT_MS = 0.25;
 const SLICE_MS = 1;
 /** After polling has failed time and again, one in this many short waits tries it anew. */
 const LONGEST_BACKOFF = 64;
+/** How often completions are looked for while nothing may keep the program alive. */
+const BACKGROUND_MS = 20;
 
 /** This thread's `loop.maxBlockMs`. */
 export const waiting = { maxBlockMs: POLL_MS };
@@ -21,10 +23,14 @@ const settled = Promise.resolve();
  *
  * Waiting on the helper thread leaves the JS thread free, but the hop there and back takes longer
  * than a fast device does to reply. So while replies come that fast, the waiter polls instead.
+ *
+ * That wait also keeps the program alive. Where it must not, an unreferenced timer polls instead.
  */
 export class Waiter {
   readonly #backend: Backend<never>;
-  #state: "on thread" | "off thread" = "on thread";
+  #state: "on thread" | "off thread" | "waking" | "in the background" = "on thread";
+  #keepAlive = true;
+  #timer: ReturnType<typeof setTimeout> | undefined;
   #stopped: (() => void) | undefined;
   #polling = false;
   #backoff = 0;
@@ -40,13 +46,38 @@ export class Waiter {
 
   /** Resolves when no wait is pending and none will follow. */
   stop(): Promise<void> {
-    if (this.#state === "off thread") this.#backend.wake();
+    clearTimeout(this.#timer);
+    if (this.#state === "in the background") return settled;
+    this.#wake();
     return new Promise((resolve) => this.#stopped = resolve);
   }
 
+  /** Says whether waiting keeps the program alive. */
+  setKeepAlive(keep: boolean): void {
+    if (keep === this.#keepAlive) return;
+    this.#keepAlive = keep;
+    clearTimeout(this.#timer);
+    if (this.#state === "in the background") this.#handOver();
+    // Not at once, because it is often wanted again as soon as the next read starts.
+    else if (!keep) this.#timer = setTimeout(() => this.#wake());
+  }
+
+  #wake(): void {
+    if (this.#state !== "off thread") return;
+    this.#state = "waking";
+    this.#backend.wake();
+  }
+
   #handOver(): void {
-    this.#state = "off thread";
-    this.#backend.wait().then(this.#woken);
+    if (this.#keepAlive) {
+      this.#state = "off thread";
+      this.#backend.wait().then(this.#woken);
+      return;
+    }
+    this.#state = "in the background";
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#woken(this.#backend.poll(0)), BACKGROUND_MS);
+    Deno.unrefTimer(this.#timer);
   }
 
   readonly #woken = (count: number): void => {
@@ -62,6 +93,7 @@ export class Waiter {
   /** Runs once promise continuations have, since they may write the request to be answered. */
   readonly #turn = (): void => {
     if (this.#stopped) return this.#stopped();
+    if (!this.#keepAlive) return this.#handOver();
     const count = (this.#polling ? this.#poll() : 0) || this.#block();
     if (count === 0) return this.#handOver();
     this.#backend.deliver(count);
