@@ -1,3 +1,4 @@
+import { runtimeEnded } from "../../ffi/runtime_end.ts";
 import type { AttachOptions, Backend } from "./backend.ts";
 import type { Channel } from "./channel.ts";
 import { Waiter } from "./waiter.ts";
@@ -25,6 +26,8 @@ export class Driver<Native, Attached extends Channel = Channel> {
       const channel: Attached = backend.attach(native, {
         ...options,
         dispose: async () => {
+          // The handle has been closed already, and its number may be another's.
+          if (runtimeEnded) return;
           await options.dispose();
           isAttached = false;
           this.#keep(channel, false);

@@ -1,5 +1,6 @@
 import { nextTick } from "node:process";
 import { setImmediate } from "node:timers";
+import { runtimeEnded } from "../../ffi/runtime_end.ts";
 import type { Backend } from "./backend.ts";
 
 /** The longest spell of busy polling. Beyond this, sleeping costs less than it saves. */
@@ -17,6 +18,10 @@ const BACKGROUND_MS = 20;
 export const waiting = { maxBlockMs: POLL_MS };
 
 const settled = Promise.resolve();
+
+function rethrowUnlessEnded(error: unknown): void {
+  if (!runtimeEnded) throw error;
+}
 
 /**
  * Collects and delivers a back end's completions until it is stopped.
@@ -62,27 +67,37 @@ export class Waiter {
     else if (!keep) this.#timer = setTimeout(() => this.#wake());
   }
 
+  /** `deno test` gives the event loop one more turn after the back end has been released. */
+  #isOver(): boolean {
+    this.#stopped?.();
+    return this.#stopped !== undefined || runtimeEnded;
+  }
+
   #wake(): void {
-    if (this.#state !== "off thread") return;
+    if (this.#state !== "off thread" || runtimeEnded) return;
     this.#state = "waking";
     this.#backend.wake();
   }
 
   #handOver(): void {
+    if (runtimeEnded) return;
     if (this.#keepAlive) {
       this.#state = "off thread";
-      this.#backend.wait().then(this.#woken);
+      this.#backend.wait().then(this.#woken, rethrowUnlessEnded);
       return;
     }
     this.#state = "in the background";
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.#woken(this.#backend.poll(0)), BACKGROUND_MS);
+    this.#timer = setTimeout(
+      () => runtimeEnded || this.#woken(this.#backend.poll(0)),
+      BACKGROUND_MS,
+    );
     Deno.unrefTimer(this.#timer);
   }
 
   readonly #woken = (count: number): void => {
     this.#state = "on thread";
-    if (this.#stopped) return this.#stopped();
+    if (this.#isOver()) return;
     this.#noteWait();
     this.#backend.deliver(count);
     if (!this.#polling && waiting.maxBlockMs < 1) return this.#handOver();
@@ -92,7 +107,7 @@ export class Waiter {
 
   /** Runs once promise continuations have, since they may write the request to be answered. */
   readonly #turn = (): void => {
-    if (this.#stopped) return this.#stopped();
+    if (this.#isOver()) return;
     if (!this.#keepAlive) return this.#handOver();
     const count = (this.#polling ? this.#poll() : 0) || this.#block();
     if (count === 0) return this.#handOver();

@@ -3,7 +3,7 @@ import { closeAtThreadExit } from "../../../ffi/linux/thread_exit.ts";
 import { failureOf, holdLibc, orErrno } from "../../../ffi/posix/errno.ts";
 import { libc } from "../../../ffi/posix/libc.ts";
 import { C, ERRNO } from "../../../ffi/posix/system.ts";
-import { atRuntimeEnd } from "../../../ffi/runtime_end.ts";
+import { atRuntimeEnd, runtimeEnded } from "../../../ffi/runtime_end.ts";
 import { osError } from "../../base/errors.ts";
 import { HUNG_UP, type Poller, READABLE, WRITABLE } from "./kernel.ts";
 
@@ -69,6 +69,7 @@ export class Epoll implements Poller {
     this.#helper = "waiting";
     this.#events[0].events = 0;
     const count = await this.#calls.epollWaitOffThread(this.#fd, this.#batch, BATCH_SIZE, -1);
+    if (runtimeEnded) return 0;
     if (this.#helper !== "waiting") libc.symbols.read(this.#wakePipe[0], WAKE_BYTE, 1);
     this.#helper = "idle";
     // errno stayed on the helper thread. Anything worse than a signal fails again here.
