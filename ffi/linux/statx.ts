@@ -8,6 +8,7 @@ export const STATX = {
   AT_EMPTY_PATH: 0x1000,
   STATX_TYPE: 0x1,
   STATX_GID: 0x10,
+  STATX_INO: 0x100,
   S_IFMT: 0xf000,
   S_IFCHR: 0x2000,
 };
@@ -25,7 +26,9 @@ export const Statx = struct({
   stx_size: 88,
   stx_rdev_major: "u32",
   stx_rdev_minor: "u32",
-  stx_dev_major: 120,
+  stx_dev_major: "u32",
+  stx_dev_minor: "u32",
+  stx_mnt_id: 112,
 });
 
 const library = new Library(LIBC, {
@@ -36,7 +39,7 @@ const library = new Library(LIBC, {
 function statx(at: number, path: string, flags: number): StructOf<typeof Statx> | undefined {
   using _hold = library.hold();
   const status = Statx.create();
-  const mask = STATX.STATX_TYPE | STATX.STATX_GID;
+  const mask = STATX.STATX_TYPE | STATX.STATX_GID | STATX.STATX_INO;
   const result = library.symbols.statx?.(at, toCString(path), flags, mask, status.bytes);
   return result === 0 ? status : undefined;
 }
@@ -51,6 +54,13 @@ export function deviceNumberOf(path: string): string | undefined {
   const status = statx(STATX.AT_FDCWD, path, 0);
   if (!status || (status.stx_mode & STATX.S_IFMT) !== STATX.S_IFCHR) return undefined;
   return `${status.stx_rdev_major}:${status.stx_rdev_minor}`;
+}
+
+/** A file as /proc/locks names it, such as "00:05:412". */
+export function lockIdOf(path: string): string | undefined {
+  const status = statx(STATX.AT_FDCWD, path, 0);
+  const hex = (part: number): string => part.toString(16).padStart(2, "0");
+  return status && `${hex(status.stx_dev_major)}:${hex(status.stx_dev_minor)}:${status.stx_ino}`;
 }
 
 /** Keeps the calls here cheap until the result is disposed. */

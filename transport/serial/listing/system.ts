@@ -1,5 +1,6 @@
 // Selects how this system knows its ports.
 
+import { FFI_ADVICE } from "../../../ffi/library.ts";
 import { notSupported } from "../../../loop/base/errors.ts";
 import { darwinPorts } from "./darwin/ports.ts";
 import { linuxPortsUnder } from "./linux/ports.ts";
@@ -21,7 +22,7 @@ async function withSource<T>(verb: string, use: (source: PortSource) => Promise<
   } catch (error) {
     if (!(error instanceof Deno.errors.NotCapable)) throw error;
     throw new Deno.errors.NotCapable(
-      `Cannot ${action}: that needs FFI access. Run again with --allow-ffi`,
+      `Cannot ${action}: that needs FFI access. ${FFI_ADVICE}`,
       { cause: error },
     );
   }

@@ -1,4 +1,5 @@
 import { IOKIT } from "../../../../ffi/darwin/iokit.ts";
+import { atRuntimeEnd } from "../../../../ffi/runtime_end.ts";
 import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
 import { posixDriver } from "../../../../loop/completion/posix/driver.ts";
 import {
@@ -62,6 +63,7 @@ function watch(
   using owned = new DisposableStack();
   const registry = owned.use(new Registry(libraries));
   const subscription = owned.use(registry.subscribe(SERIAL_CLASS, `watch ${NAME}`));
+  owned.use(atRuntimeEnd(() => subscription[Symbol.dispose]()));
   const queue = owned.adopt(new Kqueue(loadCalls), (queue) => queue.close());
   queue.watchMachPort(subscription.machPort);
   const channel = posixDriver.attach(queue.fd, {
