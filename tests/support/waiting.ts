@@ -1,4 +1,5 @@
-import { delay } from "@std/async";
+/** On the global timer, which a simulated clock can replace. */
+const delay = (ms: number) => new Promise<void>((resolve) => setTimeout(resolve, ms));
 
 /** Waits for a state that no event announces. */
 export async function eventually(condition: () => boolean | Promise<boolean>, timeoutMs = 60_000) {

@@ -1,3 +1,4 @@
+import { atRuntimeEnd, runtimeEnded } from "../../../ffi/runtime_end.ts";
 import { kernel32, WIN32 } from "../../../ffi/windows/kernel32.ts";
 import {
   IoStatusBlock,
@@ -52,11 +53,18 @@ async function open(path: string): Promise<{ status: number; handle: Handle }> {
   return { status, handle: handle[0] };
 }
 
-/** A terminated Worker runs no more JavaScript, but its thread still calls FLS callbacks. */
+/**
+ * A terminated Worker runs no more JavaScript, but its thread still calls FLS callbacks. Under
+ * `--watch` it is the other way round. Memory is left alone, as the kernel may still write to it.
+ */
 function closeAtThreadExit(handle: Handle): Disposable {
-  const { FlsAlloc, FlsSetValue, FlsFree, addressOfCloseHandle } = kernel32.symbols;
+  const { CloseHandle, FlsAlloc, FlsSetValue, FlsFree, addressOfCloseHandle } = kernel32.symbols;
   const index = FlsAlloc(addressOfCloseHandle);
   const guard = new DisposableStack();
+  guard.use(atRuntimeEnd(() => {
+    guard.dispose();
+    CloseHandle(handle);
+  }));
   // With every slot taken, the handle works as ever and only this safeguard is missing.
   if (index === WIN32.FLS_OUT_OF_INDEXES) return guard;
   FlsSetValue(index, handle);
@@ -84,8 +92,11 @@ export const nativeKernel: Kernel = {
 
   read: (file, token, block, buffer, size) =>
     ntdll.symbols.NtReadFile(file, null, null, token, block, buffer, size, NO_OFFSET, null),
+  // An exit listener can still write when the handle has been closed.
   write: (file, token, block, buffer, size) =>
-    ntdll.symbols.NtWriteFile(file, null, null, token, block, buffer, size, NO_OFFSET, null),
+    runtimeEnded
+      ? STATUS.INVALID_HANDLE
+      : ntdll.symbols.NtWriteFile(file, null, null, token, block, buffer, size, NO_OFFSET, null),
   // deno-fmt-ignore
   control: (file, token, block, { code, input, output }) =>
     ntdll.symbols.NtDeviceIoControlFile(

@@ -77,6 +77,10 @@ export class PortChannel implements Channel {
     this.#inner.write(size === bytes.length ? bytes : bytes.subarray(0, size), this.#written);
   }
 
+  setKeepAlive(keep: boolean): void {
+    this.#inner.setKeepAlive?.(keep);
+  }
+
   cancelRead(): void {
     this.#inner.cancelRead();
   }
@@ -127,6 +131,7 @@ export class PortChannel implements Channel {
       this.#probeTimer = undefined;
       this.#owner.probe().then(() => this.#scheduleProbe(), (error) => this.unwatched(error));
     }, PROBE_INTERVAL_MS);
+    Deno.unrefTimer(this.#probeTimer);
   }
 
   #cancelProbe(): void {

@@ -1,6 +1,7 @@
 // Two sources, as either can be blind: a virtual port need not be a Plug and Play device, and a
 // driver need not unpublish a port that is unplugged while open.
 
+import { atRuntimeEnd } from "../../../../ffi/runtime_end.ts";
 import {
   cfgmgr32,
   NOTIFY_CALLBACK,
@@ -18,6 +19,8 @@ const FILTERS = [
 
 // Tied to the asking thread, so that the end of a Worker sets the event and frees the helper thread.
 const REGISTRY_CHANGES = REGISTRY.REG_NOTIFY_CHANGE_NAME | REGISTRY.REG_NOTIFY_CHANGE_LAST_SET;
+
+const UNREGISTER_MS = 20;
 
 type Notifications = Pick<
   typeof cfgmgr32.symbols,
@@ -46,6 +49,11 @@ export async function watchPlugAndPlay(
     const handle = new BigUint64Array(1);
     if (await register(filter.bytes, null, callback.pointer, handle) !== PNP.CR_SUCCESS) continue;
     owned.defer(async () => void await unregister(handle[0]));
+    // On this thread the call could deadlock with a notice under way, so it is only given time.
+    owned.use(atRuntimeEnd(() => {
+      unregister(handle[0]);
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, UNREGISTER_MS);
+    }));
   }
   return owned.move();
 }
@@ -80,10 +88,17 @@ function watchRegistry(sink: EventSink<void>): StopWatching {
     }
   };
   const running = run().catch(sink.fail);
-  const kept = owned.move();
-  return async () => {
+  const stop = (): void => {
     stopped = true;
     SetEvent(event);
+  };
+  owned.use(atRuntimeEnd(() => {
+    stop();
+    kept.dispose();
+  }));
+  const kept = owned.move();
+  return async () => {
+    stop();
     await running;
     kept.dispose();
   };
