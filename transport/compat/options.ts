@@ -1,12 +1,19 @@
 import { checkKeys } from "../../loop/base/checks.ts";
 
 /**
- * Refuses anything but an object, and a key that stands in for a `known` one in the wrong case.
- * Other keys pass: programs written for these APIs rely on their being ignored.
+ * Refuses anything but an object, and a key that stands in for a `known` one in the wrong case,
+ * unless its value is the one in `defaults`. Other keys pass, as they do in the original APIs.
  */
-export function refuseMisspelt(options: unknown, known: readonly string[]): void {
+export function refuseMisspelt(
+  options: unknown,
+  known: readonly string[],
+  defaults: Readonly<Record<string, unknown>> = {},
+): void {
   if (typeof options !== "object" || options === null) return checkKeys(options, known);
-  const missing = known.filter((name) => !(name in options)).map((name) => name.toLowerCase());
-  const misspelt = Object.keys(options).find((key) => missing.includes(key.toLowerCase()));
-  if (misspelt !== undefined) checkKeys({ [misspelt]: true }, known);
+  for (const [key, value] of Object.entries(options)) {
+    const meant = known.find((name) => name.toLowerCase() === key.toLowerCase());
+    if (meant === undefined || meant in options) continue;
+    const isHarmless = meant in defaults && String(value) === String(defaults[meant]);
+    if (!isHarmless) checkKeys({ [key]: true }, known);
+  }
 }

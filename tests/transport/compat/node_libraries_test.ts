@@ -8,7 +8,6 @@ import { assertEquals, assertFalse } from "@std/assert";
 import { binding } from "../../../transport/compat/node_binding/mod.ts";
 import { openWire } from "../../rigs/pty.ts";
 import { assertSameBytes, concat, encode, KiB, pattern, receive } from "../../support/bytes.ts";
-import { outputOf } from "../../support/script.ts";
 import { wireTest } from "../serial/subject.ts";
 
 async function openStream(path: string) {
@@ -56,30 +55,4 @@ wireTest("@serialport/stream carries a flood both ways, and closes on an unplug"
   assertSameBytes(concat(chunks), back);
   const [[error]] = await Promise.all([once(port, "close"), wire.unplug()]);
   assertEquals(error.disconnected, true);
-});
-
-wireTest("modbus-serial reads holding registers", async () => {
-  await using wire = await openWire();
-  // In a process of its own, since it loads serialport's native addon, which is never unloaded.
-  const client = new Deno.Command(Deno.execPath(), {
-    args: [
-      "run",
-      "-A",
-      "--quiet",
-      "--no-check",
-      `--import-map=${Deno.env.get("PROACTOR_IMPORT_MAP")}`,
-      import.meta.resolve("./modbus_client.ts"),
-      wire.path,
-    ],
-    stdin: "null",
-    stdout: "piped",
-    stderr: "piped",
-  }).spawn();
-  const answer = async () => {
-    assertEquals([...await receive(wire, 8)], [0x11, 3, 0, 0x6b, 0, 3, 0x76, 0x87]);
-    await wire.write(Uint8Array.of(0x11, 3, 6, 0xae, 0x41, 0x56));
-    await wire.write(Uint8Array.of(0x52, 0x43, 0x40, 0x49, 0xad));
-  };
-  const [output] = await Promise.all([outputOf(client), answer()]);
-  assertEquals(JSON.parse(output), [0xae41, 0x5652, 0x4340]);
 });

@@ -6,3 +6,8 @@ export async function assertDomError(call: () => Promise<unknown>, name: string,
   assertEquals(error.name, name);
   return error;
 }
+
+/** The URL of the entry point that registers Proactor. */
+export const REGISTER = import.meta.resolve("../../../transport/compat/register/mod.ts");
+/** The permissions that the manual gives for it. */
+export const REGISTER_FLAGS = ["--allow-ffi", "--allow-env"];

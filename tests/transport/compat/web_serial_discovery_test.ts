@@ -53,6 +53,30 @@ Deno.test("requestPort lists the candidates when it cannot choose", async () => 
   }
 });
 
+Deno.test("requestPort prefers the port last passed to portFor", async () => {
+  const { serial } = machine(UNO, MEGA, PLAIN);
+  const arduinos = { filters: [{ usbVendorId: 0x2341 }] };
+  const [mega, remote] = [serial.portFor(MEGA.path), serial.portFor("loop://")];
+  assertStrictEquals(await serial.requestPort(), remote);
+  assertStrictEquals(await serial.requestPort(arduinos), mega);
+  assertStrictEquals(await serial.requestPort({ filters: [{ usbVendorId: 1 }] }), remote);
+  assertEquals((await serial.requestPort(ONLY_UNO)).getInfo().usbProductId, UNO.productId);
+  serial.portFor(MEGA.path);
+  assertStrictEquals(await serial.requestPort(), mega);
+  await Promise.all([mega.forget(), remote.forget()]);
+  await assertDomError(() => serial.requestPort(), "NotFoundError", "portFor");
+});
+
+Deno.test("requestPort passes over an open port if there is another", async () => {
+  for (const listed of [[UNO], []]) {
+    const { serial } = machine(...listed);
+    const open = serial.portFor("loop://");
+    await open.open({ baudRate: 9600 });
+    assertEquals(await serial.requestPort() === open, listed.length === 0);
+    await open.close();
+  }
+});
+
 Deno.test("a granted port's events bubble to serial, and follow it to a new path", async () => {
   const { serial, change } = machine(UNO, MEGA);
   const port = await serial.requestPort(ONLY_UNO);
@@ -108,9 +132,11 @@ Deno.test("the OS is watched only while a granted port has a listener", async ()
   await watches(0);
 });
 
-Deno.test("requestPort without --allow-ffi is a SecurityError", async () => {
+Deno.test("requestPort without --allow-ffi is a SecurityError, unless a URL was granted", async () => {
   const source = `
     import { serial } from "${import.meta.resolve("../../../transport/compat/web_serial/mod.ts")}";
-    await serial.requestPort().catch((error) => console.log(error.name));`;
-  assertEquals(await runScript(source, []), "SecurityError");
+    await serial.requestPort().catch((error) => console.log(error.name));
+    const port = serial.portFor("loop://");
+    console.log(port === await serial.requestPort({ filters: [{ usbVendorId: 1 }] }));`;
+  assertEquals(await runScript(source, []), "SecurityError\ntrue");
 });

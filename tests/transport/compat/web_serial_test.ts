@@ -67,12 +67,16 @@ wireTest("Web Serial carries bytes over a pty, and an unplug is a NetworkError",
 Deno.test("each call is an InvalidStateError in the wrong state", async () => {
   await using link = await open();
   const { port } = link;
-  await assertDomError(() => port.open(OPTIONS), "InvalidStateError");
+  await assertDomError(() => port.open(OPTIONS), "InvalidStateError", "The port is already open.");
+  const writable = port.writable!;
   const closing = port.close();
   await assertDomError(() => port.close(), "InvalidStateError", "closing");
   await closing;
   assertEquals([port.readable, port.writable], [null, null]);
-  for (const call of [() => port.close(), () => port.getSignals(), () => port.setSignals({})]) {
+  const write = () => writable.getWriter().write(encode("x"));
+  for (
+    const call of [write, () => port.close(), () => port.getSignals(), () => port.setSignals({})]
+  ) {
     await assertDomError(call, "InvalidStateError", "closed");
   }
   const opening = port.open(OPTIONS);
@@ -97,10 +101,10 @@ Deno.test("bad options are TypeErrors, and a failed open can be tried again", as
   }
   await assertRejects(() => port.open({ baudrate: 9600 } as never), TypeError, 'mean "baudRate"');
   pair.unplug();
-  const error = await assertDomError(() => port.open(OPTIONS), "NetworkError");
+  const error = await assertDomError(() => port.open(OPTIONS), "NetworkError", "Failed to open");
   assertInstanceOf(error.cause, Deno.errors.NotFound);
   pair.replug();
-  await port.open({ baudRate: "9600", baudrate: 9600, theme: "dark" } as never);
+  await port.open({ baudRate: "9600", baudrate: 9600, databits: 8, theme: "dark" } as never);
 });
 
 Deno.test("reads are BYOB or at most bufferSize, and a released reader loses nothing", async () => {
@@ -153,6 +157,12 @@ Deno.test("the writable takes any BufferSource and nothing else", async () => {
   await writer.write(encode("a").buffer);
   await writer.write(new DataView(encode("-b\n").buffer, 1));
   assertEquals(await link.far.readLine(), "ab");
+  for (const detached of [new Uint8Array(4), new DataView(new ArrayBuffer(4))]) {
+    detached.buffer.transfer();
+    await Promise.all([writer.write(detached), writer.write(detached.buffer)]);
+  }
+  await writer.write(encode("c\n"));
+  assertEquals(await link.far.readLine(), "c");
   await assertRejects(() => writer.write("text"), TypeError, "ArrayBuffer");
   await link.port.close();
 });
@@ -234,9 +244,10 @@ Deno.test("an unplug fires disconnect, and is fatal after the last bytes until a
   assertStrictEquals((await fired).target, port);
   assertFalse(port.connected);
   assertEquals(await readOnce(port), "c");
-  await assertDomError(() => readOnce(port), "NetworkError");
-  await assertDomError(() => port.writable!.getWriter().write(encode("x")), "NetworkError");
-  await assertDomError(() => port.getSignals(), "NetworkError");
+  const write = () => port.writable!.getWriter().write(encode("x"));
+  for (const call of [() => readOnce(port), write, () => port.getSignals()]) {
+    await assertDomError(call, "NetworkError", "The device has been lost.");
+  }
   assertEquals([port.readable, port.writable], [null, null]);
   await port.close();
   link.pair.replug();

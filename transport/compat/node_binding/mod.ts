@@ -1,12 +1,12 @@
 /**
- * A binding for node-serialport, which lets the libraries built on it run under Deno.
+ * A binding to pass to node-serialport as its `binding` option. For a library that does not take
+ * that option, import `@proactor/io/register` instead.
  *
  * @module
  */
 
 import { listPorts } from "../../serial/listing/list.ts";
-import { openSerial } from "../../serial/port.ts";
-import { toBindingPortInfo, toSerialOptions, withDefaults } from "./convert.ts";
+import { toBindingPortInfo } from "./convert.ts";
 import { NodePort } from "./port.ts";
 import type { Binding } from "./types.ts";
 
@@ -26,11 +26,5 @@ export type * from "./types.ts";
  */
 export const binding: Binding = {
   list: async () => (await listPorts()).map(toBindingPortInfo),
-  async open(options) {
-    const openOptions = withDefaults(options);
-    return new NodePort(
-      await openSerial(openOptions.path, toSerialOptions(openOptions)),
-      openOptions,
-    );
-  },
+  open: (options) => NodePort.open(options),
 };

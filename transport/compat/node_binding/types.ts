@@ -10,7 +10,7 @@ export interface BindingOpenOptions {
   baudRate: number;
   /** Default 8. */
   dataBits?: 5 | 6 | 7 | 8;
-  /** Keeps other programs out. Default true. */
+  /** Keeps other programs out, as Windows always does. Default true. */
   lock?: boolean;
   /** Default 1. */
   stopBits?: 1 | 1.5 | 2;
@@ -18,13 +18,13 @@ export interface BindingOpenOptions {
   parity?: string;
   /** RTS/CTS flow control. Default false. */
   rtscts?: boolean;
-  /** With `xoff`, software flow control. Default false. */
+  /** Software flow control, in both directions. Default false. */
   xon?: boolean;
-  /** With `xon`, software flow control. Default false. */
+  /** Software flow control. It needs `xon` too. Default false. */
   xoff?: boolean;
-  /** Must be false, the default. */
+  /** Has no effect: only XON restarts stopped output. */
   xany?: boolean;
-  /** Whether closing drops DTR and RTS. Default true. */
+  /** Whether closing drops DTR and RTS. On Windows, whether opening raises DTR. Default true. */
   hupcl?: boolean;
 }
 
@@ -38,7 +38,7 @@ export interface BindingSetOptions {
   dsr?: boolean;
   /** Default true. */
   dtr?: boolean;
-  /** Default true. */
+  /** Default true. It is ignored under `rtscts`. */
   rts?: boolean;
   /** Asks the driver to pass input on without batching it. It stays as it is if left out. */
   lowLatency?: boolean;
@@ -71,7 +71,7 @@ export interface BindingPort {
   readonly openOptions: Required<BindingOpenOptions>;
   /** True until `close` is called, even if the device is gone. */
   readonly isOpen: boolean;
-  /** Cancels pending calls, sends what finished writes gave it, and closes. */
+  /** Cancels pending calls, sends the bytes of finished writes, and closes the port. */
   close(): Promise<void>;
   /** Reads from 1 to `length` bytes into `buffer` at `offset`. */
   read(
@@ -81,7 +81,7 @@ export interface BindingPort {
   ): Promise<{ buffer: Buffer; bytesRead: number }>;
   /** Resolves when the OS has all of `buffer`. */
   write(buffer: Buffer): Promise<void>;
-  /** Changes the baud rate. */
+  /** Changes the baud rate once earlier output has left. Except on Windows, it discards input. */
   update(options: { baudRate: number }): Promise<void>;
   /** Sets the output lines. */
   set(options: BindingSetOptions): Promise<void>;
@@ -99,6 +99,6 @@ export interface BindingPort {
 export interface Binding {
   /** Lists this machine's serial ports. */
   list(): Promise<BindingPortInfo[]>;
-  /** Opens a port. */
+  /** Opens a port, and discards the input that was waiting in it. */
   open(options: BindingOpenOptions): Promise<BindingPort>;
 }

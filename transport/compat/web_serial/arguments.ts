@@ -5,6 +5,8 @@ import type { OutputSignals, UsbFilter } from "../../serial/types.ts";
 import { refuseMisspelt } from "../options.ts";
 import type { SerialOptions, SerialOutputSignals, SerialPortRequestOptions } from "./types.ts";
 
+const DEFAULTS = { dataBits: 8, stopBits: 1, parity: "none", flowControl: "none" };
+const DEFAULT_BUFFER = 255;
 const LARGEST_BUFFER = 16 * 1024 * 1024;
 
 /** Takes text too, as a browser does: rates often come straight from a form. */
@@ -20,16 +22,14 @@ function toChoice<const T extends string>(name: string, value: unknown, choices:
 }
 
 export function toOpenOptions(options: SerialOptions): Required<SerialOptions> {
-  refuseMisspelt(options, [
-    "baudRate",
-    "dataBits",
-    "stopBits",
-    "parity",
-    "bufferSize",
-    "flowControl",
-  ]);
-  const { dataBits = 8, stopBits = 1, parity = "none", bufferSize = 255, flowControl = "none" } =
-    options;
+  refuseMisspelt(options, ["baudRate", ...Object.keys(DEFAULTS)], DEFAULTS);
+  const {
+    dataBits = DEFAULTS.dataBits,
+    stopBits = DEFAULTS.stopBits,
+    parity = DEFAULTS.parity,
+    flowControl = DEFAULTS.flowControl,
+    bufferSize = DEFAULT_BUFFER,
+  } = options;
   return {
     baudRate: toInteger("baudRate", options.baudRate, 1, 2 ** 32 - 1),
     dataBits: toInteger("dataBits", dataBits, 7, 8) as 7 | 8,
@@ -71,10 +71,11 @@ export function toFilters(options: SerialPortRequestOptions): UsbFilter[] | unde
   });
 }
 
-export function toBytes(chunk: unknown): Uint8Array {
-  if (chunk instanceof ArrayBuffer) return new Uint8Array(chunk);
-  if (ArrayBuffer.isView(chunk)) {
-    return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
-  }
-  throw new TypeError(`A chunk must be an ArrayBuffer or a view of one: got ${show(chunk)}`);
+/** Views a BufferSource as bytes, or gives undefined for anything else. A detached one is empty. */
+export function toBytes(chunk: unknown): Uint8Array | undefined {
+  const view = ArrayBuffer.isView(chunk) ? chunk : undefined;
+  if (!view && !(chunk instanceof ArrayBuffer)) return undefined;
+  const buffer = (view?.buffer ?? chunk) as ArrayBuffer;
+  if (buffer.detached) return new Uint8Array();
+  return new Uint8Array(buffer, view?.byteOffset, view?.byteLength);
 }

@@ -1,5 +1,6 @@
 /**
- * The Web Serial API, for code written for browsers. It adds nothing to the global scope.
+ * The Web Serial API, for code written for browsers. It adds nothing to the global scope: for
+ * `navigator.serial`, import `@proactor/io/register`.
  *
  * ```ts no-eval
  * import { serial } from "@proactor/io/web-serial";

@@ -1,9 +1,14 @@
 import { abortable } from "../../../loop/base/abortable.ts";
+import { show } from "../../../loop/base/checks.ts";
 import type { SerialPort } from "../../serial/port.ts";
 import { toBytes } from "./arguments.ts";
-import { streamError } from "./errors.ts";
+import { stateError, streamError } from "./errors.ts";
 
 type Chunk = ArrayBufferView | ArrayBuffer;
+
+function refuseChunk(chunk: unknown): never {
+  throw new TypeError(`A chunk must be an ArrayBuffer or a view of one: got ${show(chunk)}`);
+}
 
 /** The `writable` of an open port: one stream after another, until the device is lost. */
 export class Output {
@@ -30,7 +35,7 @@ export class Output {
       start: (controller) => void (signal = controller.signal),
       write: async (chunk) => {
         try {
-          await this.#settle(this.#port.write(toBytes(chunk)), signal);
+          await this.#settle(this.#port.write(toBytes(chunk) ?? refuseChunk(chunk)), signal);
         } catch (error) {
           if (!signal.aborted) this.current = null;
           throw error;
@@ -49,13 +54,13 @@ export class Output {
         await this.#discard();
         this.current = null;
       },
-    }, { highWaterMark: this.#bufferSize, size: (chunk) => chunk?.byteLength ?? 0 });
+    }, { highWaterMark: this.#bufferSize, size: (chunk) => toBytes(chunk)?.length ?? 0 });
   }
 
   /** Ends the stream for the port's close. If every write has finished, their bytes are kept. */
   async end(): Promise<void> {
     this.#closing = true;
-    await this.current?.abort().catch(() => {});
+    await this.current?.abort(stateError("write to", this.#port.path, "closed")).catch(() => {});
   }
 
   async #discard(): Promise<void> {

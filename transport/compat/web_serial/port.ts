@@ -1,9 +1,10 @@
 import { show } from "../../../loop/base/checks.ts";
 import { DisconnectedError } from "../../../loop/base/errors.ts";
-import { openSerial, type SerialPort as CorePort } from "../../serial/port.ts";
+import type { SerialPort as CorePort } from "../../serial/port.ts";
 import type { PortInfo } from "../../serial/types.ts";
+import { openAfterCloses, trackClose } from "../reopen.ts";
 import { toOpenOptions, toSignalSteps } from "./arguments.ts";
-import { throwNetworkError } from "./errors.ts";
+import { type State, stateError, throwNetworkError } from "./errors.ts";
 import { ConnectionTarget } from "./events.ts";
 import { Input } from "./input.ts";
 import { Output } from "./output.ts";
@@ -36,12 +37,16 @@ interface Session {
 /** A SerialPort of the Web Serial API, over one of ours. */
 export class WebPort extends ConnectionTarget implements SerialPort {
   readonly #grant: Grant;
-  #state: "closed" | "opening" | "opened" | "closing" | "forgotten" = "closed";
+  #state: State = "closed";
   #session: Session | undefined;
 
   constructor(grant: Grant) {
     super();
     this.#grant = grant;
+  }
+
+  static isClosed(port: WebPort): boolean {
+    return port.#state === "closed";
   }
 
   get connected(): boolean {
@@ -66,17 +71,18 @@ export class WebPort extends ConnectionTarget implements SerialPort {
   async open(options: SerialOptions): Promise<void> {
     this.#expect("closed", "open");
     const { bufferSize, ...settings } = toOpenOptions(options);
+    const fail = throwNetworkError("Failed to open serial port.");
     this.#state = "opening";
-    const port = await openSerial(this.#grant.info.path, {
+    const port = await openAfterCloses(this.#grant.info.path, {
       ...settings,
       closeTimeout: CLOSE_TIMEOUT_MS,
     }).catch((error) => {
       if (this.#state === "opening") this.#state = "closed";
-      return throwNetworkError(error);
+      return fail(error);
     });
     if (this.#state !== "opening") {
       await port.abort();
-      throwNetworkError(new Error(`Cannot open ${show(port.path)}: it was forgotten meanwhile`));
+      fail(new Error(`Cannot open ${show(port.path)}: it was forgotten meanwhile`));
     }
     this.#state = "opened";
     this.#session = {
@@ -93,12 +99,14 @@ export class WebPort extends ConnectionTarget implements SerialPort {
   async setSignals(signals: SerialOutputSignals = {}): Promise<void> {
     const { port } = this.#opened("set the signals of");
     const steps = toSignalSteps(signals);
-    await Promise.all(steps.map((step) => port.setSignals(step))).catch(throwNetworkError);
+    await Promise.all(steps.map((step) => port.setSignals(step)))
+      .catch(throwNetworkError("Failed to set control signals."));
   }
 
   async getSignals(): Promise<SerialInputSignals> {
     const { port } = this.#opened("read the signals of");
-    const { dcd, cts, ri, dsr } = await port.getSignals().catch(throwNetworkError);
+    const { dcd, cts, ri, dsr } = await port.getSignals()
+      .catch(throwNetworkError("Failed to get control signals."));
     return { dataCarrierDetect: dcd, clearToSend: cts, ringIndicator: ri, dataSetReady: dsr };
   }
 
@@ -111,9 +119,9 @@ export class WebPort extends ConnectionTarget implements SerialPort {
       );
     }
     this.#state = "closing";
-    await Promise.all([input.end(), output.end()]);
+    const closing = Promise.all([input.end(), output.end()]).then(() => port.close());
     // The specification has a close discard unsent output, so that is no failure.
-    await port.close().catch(() => {});
+    await trackClose(port.path, closing).catch(() => {});
     this.#session = undefined;
     if (this.#state === "closing") this.#state = "closed";
   }
@@ -121,7 +129,8 @@ export class WebPort extends ConnectionTarget implements SerialPort {
   async forget(): Promise<void> {
     this.#state = "forgotten";
     this.#grant.revoke();
-    await this.#session?.port.abort();
+    const port = this.#session?.port;
+    if (port) await trackClose(port.path, port.abort());
   }
 
   protected listenersChanged(): void {
@@ -134,11 +143,6 @@ export class WebPort extends ConnectionTarget implements SerialPort {
   }
 
   #expect(state: "opened" | "closed", action: string): void {
-    if (this.#state === state) return;
-    const reason = this.#state === "opened" ? "open already" : this.#state;
-    throw new DOMException(
-      `Cannot ${action} ${show(this.#grant.info.path)}: it is ${reason}`,
-      "InvalidStateError",
-    );
+    if (this.#state !== state) throw stateError(action, this.#grant.info.path, this.#state);
   }
 }

@@ -12,6 +12,8 @@ import { ConnectionEvent, ConnectionTarget } from "./events.ts";
 import { type Grant, WebPort } from "./port.ts";
 import type { Serial, SerialPort, SerialPortRequestOptions } from "./types.ts";
 
+const CHOOSE = "call serial.portFor(path) first";
+
 /** Where ports are found. */
 export interface Discovery {
   listPorts(): Promise<PortInfo[]>;
@@ -38,6 +40,8 @@ function isAt({ info, byPath }: Granted, listed: PortInfo): boolean {
 export class WebSerial extends ConnectionTarget implements Serial {
   readonly #discovery: Discovery;
   readonly #grants = new Set<Granted>();
+  /** The grants that `portFor` gave, the latest last. They stand in for a user's choice. */
+  readonly #chosen = new Set<Granted>();
   #watching: AbortController | undefined;
 
   constructor(discovery: Discovery) {
@@ -51,23 +55,39 @@ export class WebSerial extends ConnectionTarget implements Serial {
   }
 
   async requestPort(options: SerialPortRequestOptions = {}): Promise<SerialPort> {
-    const filters = toFilters(options);
-    const ports = await this.#refresh();
-    const found = ports.filter((port) => filters?.some((filter) => matches(port, filter)) ?? true);
-    if (found.length !== 1) {
-      const reason = found.length === 0
-        ? `none matches. ${whatExists(ports)}`
-        : `${found.length} match: ${
-          showPorts(found)
-        }. Narrow the filters, or use serial.portFor(path)`;
-      throw new DOMException(`Cannot choose a port: ${reason}`, "NotFoundError");
-    }
-    return (this.#find((grant) => isAt(grant, found[0])) ?? this.#grant(found[0], false)).port;
+    const filters = toFilters(options ?? {});
+    const fits = (port: PortInfo): boolean =>
+      filters?.some((filter) => matches(port, filter)) ?? true;
+    const closedAndFits = ({ info, port }: Granted): boolean =>
+      WebPort.isClosed(port) && fits(info);
+    const chosen = this.#lastChosen(closedAndFits);
+    if (chosen) return chosen.port;
+    // A URL or a pty has no ids for a filter to test, and opening a URL needs no FFI.
+    const hasNoIds = ({ info }: Granted): boolean => info.vendorId === undefined;
+    const ports = await this.#refresh().catch((error) => {
+      if (this.#lastChosen(hasNoIds)) return [];
+      throw error;
+    });
+    const found = ports.filter(fits);
+    // The listing has given each grant its ids.
+    const grant = this.#lastChosen(closedAndFits) ?? (
+      found.length === 1
+        ? this.#find((grant) => isAt(grant, found[0])) ?? this.#grant(found[0], false)
+        : this.#lastChosen((grant) => hasNoIds(grant) || fits(grant.info))
+    );
+    if (grant) return grant.port;
+    const reason = found.length === 0
+      ? `none matches. ${whatExists(ports)}`
+      : `${found.length} match: ${showPorts(found)}. Narrow the filters, or ${CHOOSE}`;
+    throw new DOMException(`Cannot choose a port: ${reason}`, "NotFoundError");
   }
 
   portFor(path: string): SerialPort {
     checkText("path", path);
-    return (this.#find(({ info }) => info.path === path) ?? this.#grant({ path }, true)).port;
+    const grant = this.#find(({ info }) => info.path === path) ?? this.#grant({ path }, true);
+    this.#chosen.delete(grant);
+    this.#chosen.add(grant);
+    return grant.port;
   }
 
   /** A watch keeps the process alive, so there is one only while it could be heard. */
@@ -93,6 +113,11 @@ export class WebSerial extends ConnectionTarget implements Serial {
     return this.#grants.values().find(test);
   }
 
+  /** One that the OS does not list may be back without our knowing, so it always counts. */
+  #lastChosen(test: (grant: Granted) => boolean): Granted | undefined {
+    return [...this.#chosen].findLast((grant) => (grant.connected || !grant.listed) && test(grant));
+  }
+
   #grant(info: PortInfo, byPath: boolean): Granted {
     const shared = {
       info,
@@ -107,6 +132,7 @@ export class WebSerial extends ConnectionTarget implements Serial {
       },
       revoke: (): void => {
         this.#grants.delete(grant);
+        this.#chosen.delete(grant);
         this.listenersChanged();
       },
     };

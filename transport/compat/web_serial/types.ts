@@ -95,8 +95,14 @@ export interface SerialPort extends SerialEventTarget {
 export interface Serial extends SerialEventTarget {
   /** The connected ports among those that `requestPort` and `portFor` have granted. */
   getPorts(): Promise<SerialPort[]>;
-  /** Grants the only port that matches. Otherwise a NotFoundError lists the candidates. */
+  /**
+   * Gives the port last passed to `portFor`, or else the only one that matches the filters. If it
+   * cannot choose, a NotFoundError lists the candidates.
+   */
   requestPort(options?: SerialPortRequestOptions): Promise<SerialPort>;
-  /** Grants the port with this path or URL, without looking for it. This is not in the standard. */
+  /**
+   * Grants the port with this path or URL, and makes it the one that `requestPort` prefers. It does
+   * not check that the port exists. This method is not in the standard.
+   */
   portFor(path: string): SerialPort;
 }
