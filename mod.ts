@@ -7,7 +7,7 @@
  *
  * await using port = await openSerial("/dev/ttyUSB0", { baudRate: 115200 });
  * await port.write("AT\r\n");
- * console.log(await port.readLine({ signal: AbortSignal.timeout(500) }));
+ * console.log(await port.readLine({ timeout: 500 }));
  * ```
  *
  * @module
@@ -16,7 +16,8 @@
 export * from "./loop/mod.ts";
 export type * from "./transport/core/types.ts";
 
-export { IncompleteReadError } from "./transport/streams/requests.ts";
+export { IncompleteReadError } from "./transport/streams/errors.ts";
+export { Commander, type CommandOptions } from "./transport/streams/exchange/commander.ts";
 export type * from "./transport/streams/types.ts";
 
 export {

@@ -89,6 +89,13 @@ export function writeAborted(reason: unknown): Error {
   return Object.assign(error, { cause: reason });
 }
 
+/** A copy of a failure that several calls reject with, for one of them to put its count on. */
+export function copyOf(error: Error): Error {
+  if (error instanceof DOMException) return writeAborted(error);
+  const copy = new Error(error.message, { cause: error });
+  return Object.assign(Object.setPrototypeOf(copy, Object.getPrototypeOf(error)), error);
+}
+
 /** Says on an error that up to `count` more bytes than it reports may have been sent. */
 export function noteUncertain(error: Error, count: number | undefined): void {
   if (!count || "bytesUncertain" in error) return;

@@ -53,6 +53,9 @@ export interface Channel {
   /** Asks the pending write, if any, to complete soon. */
   cancelWrite(): void;
 
+  /** Resolves when the OS has every byte that was counted as taken, if it may not have yet. */
+  flush?(): Promise<void>;
+
   /** Ends the sending side, where a channel can do that. No write is pending. */
   writeEof?(): Promise<void>;
 

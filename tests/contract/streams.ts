@@ -19,7 +19,7 @@ export function streamsContract(subject: Subject) {
   const test = testsOf(subject);
 
   async function connect(limit = 64 * KiB) {
-    const connection = new StreamConnection(limit);
+    const connection = new StreamConnection({ limit });
     const { far } = await subject.connect(connection.protocol);
     const dispose = () => connection.abort().then(() => far[Symbol.asyncDispose]());
     return { connection, far, [Symbol.asyncDispose]: dispose };

@@ -3,7 +3,7 @@ import { User } from "./user.ts";
 
 /** Uses a transport through the streams adapter: by its methods, or by its Web Streams. */
 export class StreamsUser extends User {
-  #connection = new StreamConnection(this.random.pick([1, 30, 2000]));
+  #connection = new StreamConnection({ limit: this.random.pick([1, 30, 2000]) });
   #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   #closed: { error: Error | null } | undefined;
   /** What each read gave, in call order. */

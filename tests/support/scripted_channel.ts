@@ -2,6 +2,7 @@ import { NO_BYTES } from "../../loop/base/byte_queue.ts";
 import type { Channel, ReadDone, WriteDone } from "../../loop/completion/channel.ts";
 import { StreamTransport } from "../../transport/core/stream_transport.ts";
 import { StreamConnection } from "../../transport/streams/connection.ts";
+import type { StreamOptions } from "../../transport/streams/types.ts";
 import { concat, encode } from "./bytes.ts";
 
 /** A channel whose every completion the test decides. */
@@ -79,9 +80,9 @@ export class ScriptedChannel implements Channel {
   }
 }
 
-export function scriptedConnection(limit = 65_536) {
+export function scriptedConnection(limit = 65_536, options: StreamOptions = {}) {
   const channel = new ScriptedChannel();
-  const connection = new StreamConnection(limit);
+  const connection = new StreamConnection({ limit, ...options });
   new StreamTransport(channel, connection.protocol).start();
   return { connection, channel };
 }

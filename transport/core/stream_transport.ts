@@ -1,11 +1,17 @@
-import { checkBytes } from "../../loop/base/checks.ts";
+import { abortable } from "../../loop/base/abortable.ts";
+import { type AbortOptions, checkBytes } from "../../loop/base/checks.ts";
 import {
+  copyOf,
   DisconnectedError,
+  noteUncertain,
   notSupported,
   toError,
   usedAfterClose,
+  writeAborted,
 } from "../../loop/base/errors.ts";
 import type { Channel } from "../../loop/completion/channel.ts";
+import { withTimeout } from "../../loop/base/timeout.ts";
+import { CountedWrite, type Pacing } from "./counted_write.ts";
 import { Inbox } from "./inbox.ts";
 import { Outbox } from "./outbox.ts";
 import { checkProtocol, ProtocolLink } from "./protocol_link.ts";
@@ -42,6 +48,9 @@ export class StreamTransport implements Transport {
   readonly direction: "read" | "write" | "both";
   protected readonly inbox: Inbox;
   protected readonly outbox: Outbox;
+  /** Settles when the last discard or the closing has uncounted what the OS threw away. */
+  protected recounted: Promise<unknown> | undefined;
+  readonly #lost = Promise.withResolvers<void>();
   readonly #channel: Channel;
   readonly #options: StreamTransportOptions;
   readonly #link: ProtocolLink<Protocol>;
@@ -97,16 +106,54 @@ export class StreamTransport implements Transport {
 
   write(bytes: Uint8Array): void {
     checkBytes("bytes", bytes);
-    if (this.direction === "read") {
-      throw notSupported(`write to ${this.name}`, "it is open for reading only");
-    }
-    if (this.#state !== "open") return;
-    if (this.#eofSent) {
-      throw new Deno.errors.BadResource(`Cannot write to ${this.name}: its sending side is closed`);
-    }
-    if (bytes.length === 0) return;
+    if (!this.#canWrite() || bytes.length === 0) return;
     this.outbox.write(bytes);
     this.#marks.rose(this.outbox.size);
+  }
+
+  /**
+   * Writes, and resolves when the OS has all of `bytes`. If the signal aborts, the rest is withdrawn.
+   * A rejection has `bytesWritten`.
+   */
+  async send(bytes: Uint8Array, signal?: AbortSignal, pacing?: Pacing): Promise<void> {
+    let bytesWritten = 0;
+    let bytesUncertain: number | undefined;
+    try {
+      signal?.throwIfAborted();
+      if (!this.#canWrite()) throw this.writeError();
+      if (!pacing && bytes.length > 0) bytesWritten = this.outbox.tryWrite(bytes);
+      if (bytesWritten < bytes.length) {
+        const write = new CountedWrite(this.outbox, bytesWritten);
+        const sending = pacing
+          ? write.pace(bytes, signal, pacing, (stop) => this.untilLeft(stop))
+          : write.send(bytes, signal);
+        this.#marks.rose(this.outbox.size);
+        await sending;
+        const wasWithdrawn = signal?.aborted && !this.outbox.stopped;
+        if (write.bytesWritten < bytes.length && !wasWithdrawn) {
+          await (this.outbox.stopped ? this.#lost.promise : this.recounted);
+        }
+        ({ bytesWritten, bytesUncertain } = write);
+        if (bytesWritten < bytes.length) throw wasWithdrawn ? signal!.reason : this.writeError();
+      }
+      if (this.#channel.flush) await this.#flush(signal);
+    } catch (cause) {
+      const error = cause === signal?.reason ? writeAborted(cause) : copyOf(toError(cause));
+      noteUncertain(error, bytesUncertain);
+      throw Object.assign(error, { bytesWritten });
+    }
+  }
+
+  /** Why a write did not go through. */
+  writeError(): Error {
+    const action = `write to ${this.name}`;
+    if (this.isClosing()) return this.#failure ?? usedAfterClose(action);
+    return new Deno.errors.Interrupted(`Cannot ${action}: its output was discarded`);
+  }
+
+  /** Delivers whatever input the OS has already, and waits for no more. */
+  catchUp(): void | Promise<void> {
+    return this.#channel.catchUp?.();
   }
 
   writelines(chunks: Iterable<Uint8Array>): void {
@@ -134,9 +181,14 @@ export class StreamTransport implements Transport {
   }
 
   /** Resolves when the OS has everything written so far, and rejects if it never will. */
-  async drain(): Promise<void> {
-    const sent = this.#state === "open" && await (this.#eofSent ?? this.outbox.emptied());
-    if (!sent) throw this.#failure ?? usedAfterClose(`drain ${this.name}`);
+  drain(options?: AbortOptions): Promise<void> {
+    return withTimeout(options, `drain ${this.name}`, async (signal) => {
+      const sent = this.#state === "open" &&
+        await (this.#eofSent ? abortable(this.#eofSent, signal) : this.outbox.emptied(signal));
+      signal?.throwIfAborted();
+      if (!sent) throw this.#failure ?? usedAfterClose(`drain ${this.name}`);
+      await this.#flush(signal);
+    });
   }
 
   pauseReading(): void {
@@ -204,6 +256,12 @@ export class StreamTransport implements Transport {
     this.end(null);
   }
 
+  /** Resolves when what the channel has taken has left, or when `stop` aborts. */
+  protected async untilLeft(stop: AbortSignal): Promise<void> {
+    // A failure ends the transport, which is how the writer learns of it.
+    await this.#flush(stop).catch(() => {});
+  }
+
   /** What `close` waits for. It must settle once `release` has been called. */
   protected async finishSending(): Promise<void> {
     await this.outbox.emptied();
@@ -232,10 +290,29 @@ export class StreamTransport implements Transport {
     this.release(output).then((discarded) => {
       const bytesUnsent = this.outbox.size + this.outbox.takeBack(discarded);
       this.outbox.clear();
-      if (error && bytesUnsent > 0) this.noteUnsent(error, bytesUnsent);
+      if (error && bytesUnsent > 0) {
+        this.noteUnsent(error, bytesUnsent);
+        noteUncertain(error, this.#channel.bytesUncertain);
+      }
+      this.#lost.resolve();
       this.#link.call("connectionLost", error);
       this.#options.onClosed?.();
     });
+  }
+
+  /** Whether it is open. It throws if it never could be written to, or its end was sent. */
+  #canWrite(): boolean {
+    if (this.direction === "read") {
+      throw notSupported(`write to ${this.name}`, "it is open for reading only");
+    }
+    if (this.#state === "open" && this.#eofSent) {
+      throw new Deno.errors.BadResource(`Cannot write to ${this.name}: its sending side is closed`);
+    }
+    return this.#state === "open";
+  }
+
+  async #flush(signal: AbortSignal | undefined): Promise<void> {
+    if (this.#channel.flush) await abortable(this.#channel.flush(), signal);
   }
 
   #inputEnded(): void {

@@ -1,6 +1,6 @@
-import type { FramingOptions } from "./damage.ts";
+import { DamagePolicy, type FramingOptions } from "./damage.ts";
 import { FrameStream } from "./frame_stream.ts";
-import { stuffer, type Stuffing, unstuffer } from "./stuffing.ts";
+import { stuff, stuffer, type Stuffing, unstuffer } from "./stuffing.ts";
 
 /**
  * A block is a code, which is the block's own length, and then bytes that are not zero. A zero is
@@ -56,9 +56,18 @@ const COBS: Stuffing = {
  * ```
  */
 export class CobsEncoderStream extends FrameStream {
+  readonly #policy: DamagePolicy;
+
   /** Makes an encoder. A chunk that is too long is reported, and not sent. */
   constructor(options: FramingOptions = {}) {
-    super((emit) => stuffer(COBS, options, emit));
+    const policy = new DamagePolicy(options);
+    super(policy, (policy, emit) => stuffer(COBS, policy, emit));
+    this.#policy = policy;
+  }
+
+  /** Encodes one frame for `write`, without the streams. A frame that it cannot send is a RangeError. */
+  encode(frame: Uint8Array): Uint8Array<ArrayBuffer> {
+    return stuff(COBS, this.#policy, frame);
   }
 }
 
@@ -78,6 +87,6 @@ export class CobsEncoderStream extends FrameStream {
 export class CobsDecoderStream extends FrameStream {
   /** Makes a decoder. After damage it starts afresh at the next zero byte. */
   constructor(options: FramingOptions = {}) {
-    super((emit) => unstuffer(COBS, options, emit));
+    super(new DamagePolicy(options), (policy, emit) => unstuffer(COBS, policy, emit));
   }
 }

@@ -1,6 +1,11 @@
 // What all framing streams share: a limit on a frame's size, and one way to report damage.
 
-import { checkFunction, checkInteger, checkKeys } from "../../loop/base/checks.ts";
+import {
+  checkFunction,
+  checkInteger,
+  checkKeys,
+  checkMilliseconds,
+} from "../../loop/base/checks.ts";
 import { reportException } from "../../loop/base/exceptions.ts";
 
 const DEFAULT_MAX_FRAME_SIZE = 64 * 1024;
@@ -50,6 +55,12 @@ export interface FramingOptions {
   onDamage?: (damage: FrameDamage) => void;
 }
 
+/** Refuses anything but a time that is more than none. */
+export function checkGap(gapMs: unknown): number {
+  if (gapMs === 0) throw new RangeError("gapMs must be more than 0: got 0");
+  return checkMilliseconds("gapMs", gapMs);
+}
+
 function reportToLoop(damage: FrameDamage): void {
   reportException({ message: damage.message, damage });
 }
@@ -68,10 +79,19 @@ export class DamagePolicy {
     this.#onDamage = onDamage;
   }
 
+  /** The same limit, with reports going to `onDamage`. */
+  reportingTo(onDamage: (damage: FrameDamage) => void): DamagePolicy {
+    return new DamagePolicy({ maxFrameSize: this.maxFrameSize, onDamage });
+  }
+
+  deliver(damage: FrameDamage): void {
+    this.#onDamage.call(undefined, damage);
+  }
+
   /** `cause` reads on from "Dropped input:". */
   report(kind: FrameDamage["kind"], cause: string, input: Uint8Array): void {
     const bytes = new Uint8Array(input.subarray(0, this.maxFrameSize));
-    this.#onDamage.call(undefined, { kind, message: `Dropped input: ${cause}`, bytes });
+    this.deliver({ kind, message: `Dropped input: ${cause}`, bytes });
   }
 
   tooLong(input: Uint8Array): void {

@@ -22,6 +22,8 @@ export interface FixedLengthOptions extends Pick<FramingOptions, "onDamage"> {
   start?: Uint8Array | string;
   /** Says whether a frame is sound, as by its checksum. It must not change or keep the bytes. */
   check?: (frame: Uint8Array) => boolean;
+  /** Drops an unfinished frame after this many milliseconds of silence. By default it is kept. */
+  gapMs?: number;
 }
 
 /**
@@ -40,12 +42,12 @@ export interface FixedLengthOptions extends Pick<FramingOptions, "onDamage"> {
 export class FixedLengthStream extends FrameStream {
   /** Makes a framer. After damage it moves on a byte at a time until `start` and `check` agree. */
   constructor(options: FixedLengthOptions) {
-    checkKeys(options, ["length", "start", "check", "onDamage"]);
-    const { check, onDamage } = options;
+    checkKeys(options, ["length", "start", "check", "gapMs", "onDamage"]);
+    const { check, gapMs, onDamage } = options;
     const start = options.start === undefined ? undefined : checkMarker("start", options.start);
     const length = checkInteger("length", options.length, start?.length ?? 1, LARGEST_FRAME_SIZE);
     const policy = new DamagePolicy({ maxFrameSize: length, onDamage });
-    const layout = { headerSize: length, sizeOf: () => length, start, check };
-    super((emit) => new SizedFramer(layout, policy, emit));
+    const layout = { headerSize: length, sizeOf: () => length, start, check, gapMs };
+    super(policy, (policy, emit) => new SizedFramer(layout, policy, emit));
   }
 }

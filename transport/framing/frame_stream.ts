@@ -1,23 +1,45 @@
 // Joins a framer to a pair of Web Streams.
 
 import { checkBytes } from "../../loop/base/checks.ts";
+import { SilenceTimer } from "../../loop/base/silence_timer.ts";
+import type { DamagePolicy } from "./damage.ts";
 
 /** How many bytes of frames may wait for the reader before writes wait too. */
 const READ_AHEAD_BYTES = 64 * 1024;
 
-/** Passes on a frame, which becomes the reader's to keep. */
-export type Emit = (frame: Uint8Array<ArrayBuffer>) => void;
+/**
+ * Passes on a frame, which becomes the reader's to keep. `rest` counts the bytes pushed that come after
+ * it. If the result is false, the framer forgets those and returns: they will be pushed again.
+ */
+export type Emit = (frame: Uint8Array<ArrayBuffer>, rest: number) => boolean;
 
 /** Turns chunks into frames, with no knowledge of streams. */
 export interface Framer {
+  /** How many of the last bytes pushed may yet be part of a frame. An encoder has no such count. */
+  readonly held?: number;
+  /** How long a silence must be for `silence` to be called. */
+  readonly gapMs?: number;
   /** Takes a chunk, which is valid only during the call. */
   push(chunk: Uint8Array): void;
   /** The input has ended or failed: emit or report what is left. */
   end?(): void;
-  /** Backpressure has begun or ceased to hold the input back. */
-  setHeldBack?(heldBack: boolean): void;
+  /** The input has fallen silent: emit or report what is left, and start afresh. */
+  silence?(): void;
   /** The last call, however the stream ends. */
   stop?(): void;
+}
+
+/** What it takes to run a stream's framer on other input. */
+export interface Decoding {
+  policy: DamagePolicy;
+  makeFramer(policy: DamagePolicy, emit: Emit): Framer;
+}
+
+const decodings = new WeakMap<object, Decoding>();
+
+/** The Decoding of a stream from this package, unless it is an encoder. */
+export function decodingOf(stream: unknown): Decoding | undefined {
+  return decodings.get(stream as object);
 }
 
 /**
@@ -33,17 +55,21 @@ export class FrameStream extends TransformStream<Uint8Array, Uint8Array<ArrayBuf
   override readonly writable: WritableStream<Uint8Array>;
 
   readonly #framer: Framer;
+  readonly #silence: SilenceTimer | undefined;
   #output!: ReadableStreamDefaultController<Uint8Array<ArrayBuffer>>;
   #input!: WritableStreamDefaultController;
   #stopped = false;
   #failure?: { reason: unknown };
   #releaseWrite?: () => void;
 
-  constructor(makeFramer: (emit: Emit) => Framer) {
+  constructor(policy: DamagePolicy, makeFramer: Decoding["makeFramer"]) {
     super();
-    this.#framer = makeFramer((frame) => {
+    const { gapMs, held } = this.#framer = makeFramer(policy, (frame) => {
       if (!this.#stopped) this.#output.enqueue(frame);
+      return true;
     });
+    if (held !== undefined) decodings.set(this, { policy, makeFramer });
+    if (gapMs !== undefined) this.#silence = new SilenceTimer(gapMs, () => this.#fellSilent());
     this.readable = new ReadableStream({
       start: (controller) => void (this.#output = controller),
       pull: () => {
@@ -69,16 +95,29 @@ export class FrameStream extends TransformStream<Uint8Array, Uint8Array<ArrayBuf
   }
 
   #write(chunk: Uint8Array): Promise<void> | undefined {
-    this.#guard(() => this.#framer.push(checkBytes("A chunk", chunk)));
+    this.#guard(() => {
+      // First, so that if onDamage cancels the stream, the timer is there to be stopped.
+      if (checkBytes("A chunk", chunk).length > 0) this.#silence?.restart();
+      this.#framer.push(chunk);
+    });
     if (this.#stopped || this.#input.signal.aborted || this.#output.desiredSize! > 0) return;
-    this.#framer.setHeldBack?.(true);
+    // Silence proves nothing while the rest of the frame may be waiting upstream.
+    this.#silence?.stop();
     return new Promise((resolve) => {
       this.#releaseWrite = () => {
         this.#releaseWrite = undefined;
-        this.#framer.setHeldBack?.(false);
+        this.#silence?.restart();
         resolve();
       };
     });
+  }
+
+  #fellSilent(): void {
+    try {
+      this.#guard(() => this.#framer.silence!());
+    } catch (error) {
+      this.#input.error(error);
+    }
   }
 
   #end(endOutput: () => void): void {
@@ -102,6 +141,7 @@ export class FrameStream extends TransformStream<Uint8Array, Uint8Array<ArrayBuf
   #stop(): void {
     this.#stopped = true;
     this.#releaseWrite?.();
+    this.#silence?.stop();
     this.#framer.stop?.();
   }
 

@@ -1,11 +1,6 @@
-import { clearImmediate, setImmediate } from "node:timers";
-import { checkMilliseconds } from "../../loop/base/checks.ts";
-import { DamagePolicy, type FramingOptions } from "./damage.ts";
+import { checkGap, DamagePolicy, type FramingOptions } from "./damage.ts";
 import { type Emit, type Framer, FrameStream } from "./frame_stream.ts";
 import { PartialFrame } from "./partial_frame.ts";
-
-/** A timer that is later than this was held up by a busy thread, which held up the input too. */
-const TIMER_SLACK_MS = 2;
 
 /**
  * Options for {@linkcode IdleGapStream}.
@@ -22,68 +17,21 @@ export interface IdleGapOptions extends FramingOptions {
   gapMs: number;
 }
 
-class IdleGapFramer implements Framer {
-  readonly #partial: PartialFrame;
-  readonly #gapMs: number;
-  readonly #emit: Emit;
-  #quietSinceMs = 0;
-  #cancelWait?: () => void;
-
-  constructor(options: IdleGapOptions, emit: Emit) {
-    const policy = new DamagePolicy(options, ["gapMs"]);
-    this.#partial = new PartialFrame(policy, policy.maxFrameSize);
-    this.#gapMs = checkMilliseconds("gapMs", options.gapMs);
-    if (this.#gapMs === 0) throw new RangeError("gapMs must be more than 0: got 0");
-    this.#emit = emit;
-  }
-
-  push(chunk: Uint8Array): void {
-    if (chunk.length === 0) return;
-    // First, so that if onDamage cancels the stream, the timer is there to be stopped.
-    this.#listen();
-    this.#partial.add(chunk);
-  }
-
-  /** Silence proves nothing while the rest of the frame may be waiting upstream. */
-  setHeldBack(heldBack: boolean): void {
-    if (heldBack) this.stop();
-    else this.#listen();
-  }
-
-  end(): void {
-    const frame = this.#partial.finish();
-    if (frame) this.#emit(frame);
-  }
-
-  stop(): void {
-    this.#cancelWait?.();
-    this.#cancelWait = undefined;
-  }
-
-  #listen(): void {
-    this.#quietSinceMs = performance.now();
-    this.#wait(this.#gapMs, () => this.#expire());
-  }
-
-  #expire(): void {
-    const lateMs = performance.now() - this.#quietSinceMs - this.#gapMs;
-    // Timers count in whole milliseconds, so one can be early.
-    if (lateMs < 0) return this.#wait(-lateMs, () => this.#expire());
-    // Bytes may have come and not been read yet. They get a turn of the event loop, or after a
-    // hold-up as long again, up to one more gap.
-    this.#wait(lateMs > TIMER_SLACK_MS ? Math.min(lateMs, this.#gapMs) : 0, () => this.end());
-  }
-
-  #wait(delayMs: number, then: () => void): void {
-    this.stop();
-    if (delayMs > 0) {
-      const timer = setTimeout(then, Math.ceil(delayMs));
-      this.#cancelWait = () => clearTimeout(timer);
-    } else {
-      const turn = setImmediate(then);
-      this.#cancelWait = () => clearImmediate(turn);
-    }
-  }
+function idleGapFramer(gapMs: number, policy: DamagePolicy, emit: Emit): Framer {
+  const partial = new PartialFrame(policy, policy.maxFrameSize);
+  const end = (): void => {
+    const frame = partial.finish();
+    if (frame) emit(frame, 0);
+  };
+  return {
+    gapMs,
+    get held(): number {
+      return partial.length;
+    },
+    push: (chunk) => partial.add(chunk),
+    silence: end,
+    end,
+  };
 }
 
 /**
@@ -104,6 +52,8 @@ class IdleGapFramer implements Framer {
 export class IdleGapStream extends FrameStream {
   /** Makes a framer. After a frame that is too long it starts afresh at the next silence. */
   constructor(options: IdleGapOptions) {
-    super((emit) => new IdleGapFramer(options, emit));
+    const policy = new DamagePolicy(options, ["gapMs"]);
+    const gapMs = checkGap(options.gapMs);
+    super(policy, (policy, emit) => idleGapFramer(gapMs, policy, emit));
   }
 }

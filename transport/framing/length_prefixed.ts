@@ -35,9 +35,11 @@ export interface LengthPrefixedOptions extends FramingOptions {
   start?: Uint8Array | string;
   /** Says whether a frame is sound, as by its checksum. It must not change or keep the bytes. */
   check?: (frame: Uint8Array) => boolean;
+  /** Drops an unfinished frame after this many milliseconds of silence. By default it is kept. */
+  gapMs?: number;
 }
 
-const KEYS = ["width", "offset", "byteOrder", "adjustment", "start", "check"];
+const KEYS = ["width", "offset", "byteOrder", "adjustment", "start", "check", "gapMs"];
 
 function layoutOf(options: LengthPrefixedOptions, maxFrameSize: number): Layout {
   const start = options.start === undefined ? undefined : checkMarker("start", options.start);
@@ -60,7 +62,7 @@ function layoutOf(options: LengthPrefixedOptions, maxFrameSize: number): Layout 
     }
     return headerSize + value + adjustment;
   }
-  return { headerSize, sizeOf, start, check };
+  return { headerSize, sizeOf, start, check, gapMs: options.gapMs };
 }
 
 /**
@@ -83,6 +85,7 @@ export class LengthPrefixedStream extends FrameStream {
    */
   constructor(options: LengthPrefixedOptions) {
     const policy = new DamagePolicy(options, KEYS);
-    super((emit) => new SizedFramer(layoutOf(options, policy.maxFrameSize), policy, emit));
+    const layout = layoutOf(options, policy.maxFrameSize);
+    super(policy, (policy, emit) => new SizedFramer(layout, policy, emit));
   }
 }

@@ -32,12 +32,16 @@ class MarkerFramer implements Framer {
   /** How much of the frame is known to hold no marker. */
   #searched = 0;
 
-  constructor(options: MarkerOptions, emit: Emit) {
-    this.#policy = new DamagePolicy(options, ["start", "end"]);
-    const start = this.#start = checkMarker("start", options.start);
-    const end = this.#end = checkMarker("end", options.end);
+  constructor(start: Uint8Array, end: Uint8Array, policy: DamagePolicy, emit: Emit) {
+    this.#policy = policy;
+    this.#start = start;
+    this.#end = end;
     this.#markersAlike = start.length === end.length && findMarker(start, end) === 0;
     this.#emit = emit;
+  }
+
+  get held(): number {
+    return this.#queue.length + (this.#state === "inside" ? this.#start.length : 0);
   }
 
   push(chunk: Uint8Array): void {
@@ -86,12 +90,10 @@ class MarkerFramer implements Framer {
     const frame = this.#queue.take(size);
     if (size !== end) {
       this.#policy.report("truncated", "a start marker came inside a frame", frame);
-    } else if (!this.#markersAlike) {
-      this.#queue.skip(this.#end.length);
-      this.#emit(frame);
-    } else if (size > 0) {
-      // The marker stays, to start the next frame. Two in a row are padding.
-      this.#emit(frame);
+    } else if (size > 0 || !this.#markersAlike) {
+      // If they are alike, the marker stays to start the next frame, and two in a row are padding.
+      if (!this.#markersAlike) this.#queue.skip(this.#end.length);
+      if (!this.#emit(frame, this.#queue.length)) this.#queue.skip();
     }
     return true;
   }
@@ -113,6 +115,8 @@ class MarkerFramer implements Framer {
 export class MarkerStream extends FrameStream {
   /** Makes a framer. It starts afresh at every start marker, so data must not hold either marker. */
   constructor(options: MarkerOptions) {
-    super((emit) => new MarkerFramer(options, emit));
+    const policy = new DamagePolicy(options, ["start", "end"]);
+    const [start, end] = [checkMarker("start", options.start), checkMarker("end", options.end)];
+    super(policy, (policy, emit) => new MarkerFramer(start, end, policy, emit));
   }
 }

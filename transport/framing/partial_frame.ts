@@ -13,6 +13,10 @@ export class PartialFrame {
     this.#limit = limit;
   }
 
+  get length(): number {
+    return this.#queue.length;
+  }
+
   add(bytes: Uint8Array): void {
     if (this.#overflowed) return;
     const room = this.#limit - this.#queue.length;

@@ -20,13 +20,19 @@ export interface ReadyOptions extends FramingOptions {
   marker: Uint8Array | string;
 }
 
-function gate(options: ReadyOptions, emit: Emit, settle: (ready: boolean) => void): Framer {
-  const policy = new DamagePolicy(options, ["marker"]);
-  const marker = checkMarker("marker", options.marker);
+function gate(
+  marker: Uint8Array,
+  policy: DamagePolicy,
+  emit: Emit,
+  settle: (ready: boolean) => void,
+): Framer {
   const preamble = new PartialFrame(policy, policy.maxFrameSize);
   const queue = new ByteQueue();
   let open = false;
   return {
+    get held(): number {
+      return queue.length;
+    },
     push(chunk): void {
       queue.push(chunk);
       if (!open) {
@@ -36,7 +42,7 @@ function gate(options: ReadyOptions, emit: Emit, settle: (ready: boolean) => voi
         preamble.finish();
         settle(open = true);
       }
-      if (queue.length > 0) emit(queue.take());
+      if (queue.length > 0) emit(queue.take(), 0);
     },
     end(): void {
       if (open) return;
@@ -71,7 +77,9 @@ export class ReadyStream extends FrameStream {
   /** Makes a stream that waits for `options.marker`. */
   constructor(options: ReadyOptions) {
     const { promise, resolve } = Promise.withResolvers<boolean>();
-    super((emit) => gate(options, emit, resolve));
+    const policy = new DamagePolicy(options, ["marker"]);
+    const marker = checkMarker("marker", options.marker);
+    super(policy, (policy, emit) => gate(marker, policy, emit, resolve));
     this.ready = promise;
   }
 }

@@ -2,7 +2,7 @@
 
 import { ByteQueue } from "../../loop/base/byte_queue.ts";
 import { checkBoolean, checkFunction } from "../../loop/base/checks.ts";
-import type { DamagePolicy } from "./damage.ts";
+import { checkGap, type DamagePolicy } from "./damage.ts";
 import type { Emit, Framer } from "./frame_stream.ts";
 import { findMarker } from "./search.ts";
 
@@ -13,6 +13,7 @@ export interface Layout {
   sizeOf(header: Uint8Array): number;
   start: Uint8Array | undefined;
   check: ((frame: Uint8Array) => boolean) | undefined;
+  gapMs: number | undefined;
 }
 
 /**
@@ -20,6 +21,7 @@ export interface Layout {
  * Those tries are not frames, so only the first failure since the last good frame is reported.
  */
 export class SizedFramer implements Framer {
+  readonly gapMs: number | undefined;
   readonly #queue = new ByteQueue();
   readonly #layout: Layout;
   readonly #policy: DamagePolicy;
@@ -28,9 +30,14 @@ export class SizedFramer implements Framer {
 
   constructor(layout: Layout, policy: DamagePolicy, emit: Emit) {
     if (layout.check !== undefined) checkFunction("check", layout.check);
+    this.gapMs = layout.gapMs === undefined ? undefined : checkGap(layout.gapMs);
     this.#layout = layout;
     this.#policy = policy;
     this.#emit = emit;
+  }
+
+  get held(): number {
+    return this.#queue.length;
   }
 
   push(chunk: Uint8Array): void {
@@ -39,11 +46,21 @@ export class SizedFramer implements Framer {
   }
 
   end(): void {
+    this.#dropUnfinished((policy) => policy.endedEarly(this.#queue.peek()));
+  }
+
+  silence(): void {
+    this.#dropUnfinished((policy) => {
+      policy.report("truncated", "a silence came inside a frame", this.#queue.peek());
+    });
+    this.#inStep = true;
+  }
+
+  #dropUnfinished(report: (policy: DamagePolicy) => void): void {
     const { start, check } = this.#layout;
     while (this.#queue.length > 0) {
-      this.#slip(1, (policy) => policy.endedEarly(this.#queue.peek()));
       // A false length may hide good frames, but with no way to know one they would be invented.
-      if (!start && !check) return;
+      this.#slip(start || check ? 1 : this.#queue.length, report);
       while (this.#advance());
     }
   }
@@ -66,7 +83,7 @@ export class SizedFramer implements Framer {
       return this.#malformed("failed its check", size);
     }
     this.#inStep = true;
-    this.#emit(this.#queue.take(size));
+    if (!this.#emit(this.#queue.take(size), this.#queue.length)) this.#queue.skip();
     return true;
   }
 

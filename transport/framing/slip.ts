@@ -1,6 +1,6 @@
-import type { FramingOptions } from "./damage.ts";
+import { DamagePolicy, type FramingOptions } from "./damage.ts";
 import { FrameStream } from "./frame_stream.ts";
-import { stuffer, type Stuffing, unstuffer } from "./stuffing.ts";
+import { stuff, stuffer, type Stuffing, unstuffer } from "./stuffing.ts";
 
 const END = 0xc0;
 const ESC = 0xdb;
@@ -56,9 +56,18 @@ const SLIP: Stuffing = {
  * ```
  */
 export class SlipEncoderStream extends FrameStream {
+  readonly #policy: DamagePolicy;
+
   /** Makes an encoder. A chunk that is too long or empty is reported, and not sent. */
   constructor(options: FramingOptions = {}) {
-    super((emit) => stuffer(SLIP, options, emit));
+    const policy = new DamagePolicy(options);
+    super(policy, (policy, emit) => stuffer(SLIP, policy, emit));
+    this.#policy = policy;
+  }
+
+  /** Encodes one frame for `write`, without the streams. A frame that it cannot send is a RangeError. */
+  encode(frame: Uint8Array): Uint8Array<ArrayBuffer> {
+    return stuff(SLIP, this.#policy, frame);
   }
 }
 
@@ -78,6 +87,6 @@ export class SlipEncoderStream extends FrameStream {
 export class SlipDecoderStream extends FrameStream {
   /** Makes a decoder. After damage it starts afresh at the next END byte. */
   constructor(options: FramingOptions = {}) {
-    super((emit) => unstuffer(SLIP, options, emit));
+    super(new DamagePolicy(options), (policy, emit) => unstuffer(SLIP, policy, emit));
   }
 }

@@ -1,6 +1,7 @@
 // Framing by byte stuffing: an encoding keeps one byte value out of the data, to end frames with.
 
-import { DamagePolicy, type FramingOptions } from "./damage.ts";
+import { checkBytes } from "../../loop/base/checks.ts";
+import type { DamagePolicy } from "./damage.ts";
 import type { Emit, Framer } from "./frame_stream.ts";
 import { PartialFrame } from "./partial_frame.ts";
 
@@ -16,37 +17,54 @@ export interface Stuffing {
 }
 
 /** Encodes each chunk as one frame. */
-export function stuffer(stuffing: Stuffing, options: FramingOptions, emit: Emit): Framer {
-  const policy = new DamagePolicy(options);
+export function stuffer(stuffing: Stuffing, policy: DamagePolicy, emit: Emit): Framer {
   return {
     push(frame): void {
       if (frame.length > policy.maxFrameSize) return policy.tooLong(frame);
       const encoded = stuffing.encode(frame);
       if (typeof encoded === "string") policy.report("malformed", encoded, frame);
-      else emit(encoded);
+      else emit(encoded, 0);
     },
   };
 }
 
+/** Encodes one frame, and throws where a stream would report damage. */
+export function stuff(
+  stuffing: Stuffing,
+  policy: DamagePolicy,
+  frame: Uint8Array,
+): Uint8Array<ArrayBuffer> {
+  const { maxFrameSize } = policy;
+  const encoded = checkBytes("frame", frame).length > maxFrameSize
+    ? `it is over maxFrameSize (${maxFrameSize} bytes)`
+    : stuffing.encode(frame);
+  if (typeof encoded === "string") throw new RangeError(`Cannot encode the frame: ${encoded}`);
+  return encoded;
+}
+
 /** Decodes what lies before each delimiter. Delimiters in a row are padding. */
-export function unstuffer(stuffing: Stuffing, options: FramingOptions, emit: Emit): Framer {
-  const policy = new DamagePolicy(options);
+export function unstuffer(stuffing: Stuffing, policy: DamagePolicy, emit: Emit): Framer {
   const partial = new PartialFrame(policy, stuffing.maxEncodedSize(policy.maxFrameSize));
 
-  function decode(encoded: Uint8Array): void {
+  /** Says whether to go on. */
+  function decode(encoded: Uint8Array, rest: number): boolean {
     const frame = stuffing.decode(encoded);
     if (typeof frame === "string") policy.report("malformed", frame, encoded);
     else if (frame.length > policy.maxFrameSize) policy.tooLong(encoded);
-    else emit(frame);
+    else return emit(frame, rest);
+    return true;
   }
 
   return {
+    get held(): number {
+      return partial.length;
+    },
     push(chunk): void {
       let from = 0;
       for (let at; (at = chunk.indexOf(stuffing.delimiter, from)) !== -1; from = at + 1) {
         partial.add(chunk.subarray(from, at));
         const encoded = partial.finish();
-        if (encoded) decode(encoded);
+        if (encoded && !decode(encoded, chunk.length - at - 1)) return;
       }
       partial.add(chunk.subarray(from));
     },

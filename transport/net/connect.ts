@@ -1,7 +1,8 @@
 import { checkFunction } from "../../loop/base/checks.ts";
 import { protocolFor } from "../core/protocol_link.ts";
 import type { Connected, Protocol, Transport } from "../core/types.ts";
-import { limitOf, StreamConnection } from "../streams/connection.ts";
+import { StreamConnection } from "../streams/connection.ts";
+import { STREAM_KEYS, streamSettingsOf } from "../streams/settings.ts";
 import type { Connection, StreamOptions } from "../streams/types.ts";
 import { type ConnectOptions, dial } from "./dial.ts";
 import { has } from "./options.ts";
@@ -75,8 +76,8 @@ export function createUnixConnection<P extends Protocol>(
 export async function openConnection(
   options: (TcpConnectOptions | UnixConnectOptions | ExistingConnectOptions) & StreamOptions,
 ): Promise<Connection> {
-  const connection = new StreamConnection(limitOf(options));
-  const link = await dial(has(options, "path") ? "unix" : "tcp", options, ["limit"]);
+  const connection = new StreamConnection(streamSettingsOf(options));
+  const link = await dial(has(options, "path") ? "unix" : "tcp", options, STREAM_KEYS);
   new SocketTransport(link, connection.protocol).start();
   return connection;
 }

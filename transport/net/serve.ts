@@ -2,7 +2,8 @@ import { checkFunction } from "../../loop/base/checks.ts";
 import { reportException } from "../../loop/base/exceptions.ts";
 import { checkProtocol } from "../core/protocol_link.ts";
 import type { Protocol } from "../core/types.ts";
-import { limitOf, StreamConnection } from "../streams/connection.ts";
+import { StreamConnection } from "../streams/connection.ts";
+import { STREAM_KEYS, streamSettingsOf } from "../streams/settings.ts";
 import type { Connection, StreamOptions } from "../streams/types.ts";
 import type { Link } from "./link.ts";
 import { listen, type ListenOptions } from "./listen.ts";
@@ -108,14 +109,14 @@ export async function startServer(
   options: ListenOptions & StreamOptions,
 ): Promise<Server<Address | UnixAddress>> {
   checkFunction("handler", handler);
-  const limit = limitOf(options);
+  const settings = streamSettingsOf(options);
   const connected = (link: Link): void => {
-    const connection = new StreamConnection(limit);
+    const connection = new StreamConnection(settings);
     const transport = new SocketTransport(link, connection.protocol).start();
     Promise.try(handler, connection).catch((exception) => {
       reportException({ message: "A server's handler threw", exception, transport });
       transport.abort();
     });
   };
-  return await listen(has(options, "path") ? "unix" : "tcp", options, connected, ["limit"]);
+  return await listen(has(options, "path") ? "unix" : "tcp", options, connected, STREAM_KEYS);
 }

@@ -18,11 +18,6 @@ export class SocketTransport extends StreamTransport {
     channel.writeAhead((error) => this.fail(error));
   }
 
-  override async drain(): Promise<void> {
-    await super.drain();
-    await this.#channel.flush();
-  }
-
   protected override async finishSending(): Promise<void> {
     await super.finishSending();
     const channel = this.#channel;

@@ -1,7 +1,8 @@
 import { abortable } from "../../loop/base/abortable.ts";
 import { ByteQueue } from "../../loop/base/byte_queue.ts";
 import { type AbortOptions, show, signalOf } from "../../loop/base/checks.ts";
-import { limitOf, StreamConnection } from "../streams/connection.ts";
+import { StreamConnection } from "../streams/connection.ts";
+import { STREAM_KEYS, streamSettingsOf } from "../streams/settings.ts";
 import type { StreamOptions } from "../streams/types.ts";
 import { checkSpawnOptions, SPAWN_KEYS, type SpawnOptions } from "./options.ts";
 import { type Child, execLaunch, shellLaunch, spawn } from "./spawn.ts";
@@ -34,10 +35,10 @@ class StreamProcess implements Process {
   readonly #transport: ChildTransport;
   #communication: Promise<ProcessOutput> | undefined;
 
-  constructor(child: Child, limit: number) {
+  constructor(child: Child, settings: StreamOptions) {
     const transport = this.#transport = new ChildTransport(child, {});
     [this.stdin, this.stdout, this.stderr] = child.channels.map((channel, fd) => {
-      const stream = channel && new StreamConnection(limit);
+      const stream = channel && new StreamConnection(settings);
       if (stream) transport.getPipeTransport(fd)!.setProtocol(stream.protocol);
       return stream;
     });
@@ -107,8 +108,11 @@ class StreamProcess implements Process {
   }
 }
 
-function checkOptions(options: ProcessOptions): [SpawnOptions, limit: number] {
-  return [checkSpawnOptions(options, "inherit", [...SPAWN_KEYS, "limit"]), limitOf(options)];
+function checkOptions(options: ProcessOptions): [SpawnOptions, settings: StreamOptions] {
+  return [
+    checkSpawnOptions(options, "inherit", [...SPAWN_KEYS, ...STREAM_KEYS]),
+    streamSettingsOf(options),
+  ];
 }
 
 /**

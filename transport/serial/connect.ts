@@ -1,6 +1,7 @@
 import { abortable } from "../../loop/base/abortable.ts";
-import { checkFunction, show, signalOf } from "../../loop/base/checks.ts";
+import { checkFunction, show } from "../../loop/base/checks.ts";
 import { usedAfterClose } from "../../loop/base/errors.ts";
+import { withTimeout } from "../../loop/base/timeout.ts";
 import { DirectIo, directIos } from "../../loop/sockets/direct_io.ts";
 import { checkProtocol, protocolFor } from "../core/protocol_link.ts";
 import type { Connected, Protocol } from "../core/types.ts";
@@ -79,11 +80,14 @@ class Handle implements SerialHandle {
 
 async function openDevice(target: SerialTarget, options: SerialOptions): Promise<SerialDevice> {
   const checked = checkOpenOptions(options);
-  const signal = signalOf(options, OPEN_KEYS);
-  const opening = openTarget(target, checked, signal);
-  // A bad target is reported even so, which lets a caller check its arguments and touch nothing.
-  if (signal?.aborted) return await opening;
-  return await abortable(opening, signal, (late) => late.close("abandoned"));
+  const open = (signal?: AbortSignal): Promise<SerialDevice> => {
+    const opening = openTarget(target, checked, signal);
+    // A bad target is reported even so, which lets a caller check its arguments and touch nothing.
+    return signal?.aborted
+      ? opening
+      : abortable(opening, signal, (late) => late.close("abandoned"));
+  };
+  return await withTimeout(options, `open ${show(target)}`, open, OPEN_KEYS);
 }
 
 /**

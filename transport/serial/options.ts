@@ -7,6 +7,7 @@ import {
   show,
 } from "../../loop/base/checks.ts";
 import { notSupported } from "../../loop/base/errors.ts";
+import { ABORT_KEYS } from "../../loop/base/timeout.ts";
 import type {
   ConfigureOptions,
   OutputSignals,
@@ -24,8 +25,8 @@ export interface OpenOptions {
   batchMs: number;
 }
 
-/** Two UARTs understand each other while their rates differ by no more than about this. */
-const RATE_TOLERANCE = 0.02;
+/** A receiver samples the stop bit 9.5 bits in, so it allows about 4.5%. The far end needs some. */
+const RATE_TOLERANCE = 0.03;
 
 const DEFAULTS = {
   dataBits: 8,
@@ -47,7 +48,7 @@ export const OPEN_KEYS: readonly string[] = [
   "rts",
   "exclusive",
   "batchMs",
-  "signal",
+  ...ABORT_KEYS,
 ];
 
 /** What pyserial and node-serialport call our options. */

@@ -1,5 +1,6 @@
 import { type AbortOptions, checkKeys } from "../../loop/base/checks.ts";
-import { limitOf, StreamConnection } from "../streams/connection.ts";
+import { StreamConnection } from "../streams/connection.ts";
+import { STREAM_KEYS } from "../streams/settings.ts";
 import type { Connection, StreamOptions } from "../streams/types.ts";
 import { createSerialConnection } from "./connect.ts";
 import { OPEN_KEYS, OPTION_ALIASES } from "./options.ts";
@@ -30,12 +31,13 @@ export interface SerialPort extends Connection, SerialControls {
 export interface SerialPortOptions extends SerialOptions, StreamOptions {}
 
 /** Every option of `openSerial`. */
-export const PORT_KEYS: readonly string[] = [...OPEN_KEYS, "limit"];
+export const PORT_KEYS: readonly string[] = [...OPEN_KEYS, ...STREAM_KEYS];
 
 /** Refuses unknown options, and gives those that are the device's and not the reader's. */
 export function serialOptionsOf(options: SerialPortOptions): SerialOptions {
   checkKeys(options ?? {}, PORT_KEYS, OPTION_ALIASES);
-  const { limit: _limit, ...serialOptions } = options ?? {};
+  const { limit: _limit, lineEnding: _lineEnding, encoding: _encoding, ...serialOptions } =
+    options ?? {};
   return serialOptions;
 }
 
@@ -73,10 +75,6 @@ class Port extends StreamConnection<DeviceTransport> implements SerialPort {
     return this.transport.sendBreak(ms);
   }
 
-  override drain(options?: AbortOptions): Promise<void> {
-    return this.transport.drain(options);
-  }
-
   discard(direction: DiscardDirection): Promise<void> {
     return this.transport.discard(direction);
   }
@@ -105,7 +103,10 @@ class Port extends StreamConnection<DeviceTransport> implements SerialPort {
 
   /** Call once the transport is there. */
   static followDiscards(port: Port): void {
-    port.transport.onDiscardInput = () => port.buffer.discard();
+    port.transport.onDiscard = (direction) => {
+      if (direction !== "output") port.buffer.discard();
+      if (direction !== "input") port.exchanges.releaseWrites();
+    };
   }
 }
 
@@ -118,7 +119,7 @@ class Port extends StreamConnection<DeviceTransport> implements SerialPort {
  *
  * await using port = await openSerial("COM12", { baudRate: 115200 });
  * await port.write("AT\r\n");
- * console.log(await port.readLine({ signal: AbortSignal.timeout(500) }));
+ * console.log(await port.readLine({ timeout: 500 }));
  * ```
  */
 export async function openSerial(
@@ -126,7 +127,7 @@ export async function openSerial(
   options: SerialPortOptions,
 ): Promise<SerialPort> {
   const serialOptions = serialOptionsOf(options);
-  const port = new Port(limitOf(options));
+  const port = new Port(options);
   await createSerialConnection(() => port.protocol, target, serialOptions);
   Port.followDiscards(port);
   return port;

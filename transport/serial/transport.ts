@@ -1,4 +1,4 @@
-import { abortable, sleep } from "../../loop/base/abortable.ts";
+import { abortable, onAbort, sleep } from "../../loop/base/abortable.ts";
 import {
   type AbortOptions,
   checkChoice,
@@ -15,6 +15,8 @@ import {
 import { failOnStall } from "../../loop/base/stall.ts";
 import { StreamTransport } from "../core/stream_transport.ts";
 import type { Protocol } from "../core/types.ts";
+import { ABORT_KEYS, timeoutOf, withTimeout } from "../../loop/base/timeout.ts";
+import { holdBreak } from "./break.ts";
 import { ControlOrder } from "./control_order.ts";
 import type { SerialDevice } from "./devices/device.ts";
 import {
@@ -42,8 +44,8 @@ const LONGEST_DRAIN_PAUSE_MS = 50;
 
 /** The stream transport of a SerialDevice, with the port's controls. */
 export class DeviceTransport extends StreamTransport implements SerialTransport {
-  /** Lets the streams adapter throw away what it holds of the input. */
-  onDiscardInput: (() => void) | undefined;
+  /** Lets the streams adapter drop the input that it holds, and pass on the output to be dropped. */
+  onDiscard: ((direction: DiscardDirection) => void) | undefined;
 
   readonly #device: SerialDevice;
   readonly #order = new ControlOrder();
@@ -100,35 +102,37 @@ export class DeviceTransport extends StreamTransport implements SerialTransport 
   }
 
   watchSignals(options?: AbortOptions): AsyncIterableIterator<SignalChange> {
-    return this.#watch(options, (sink) => this.#device.watchSignals(sink));
+    return this.#watch("a signal change", options, (sink) => this.#device.watchSignals(sink));
   }
 
   watchLineErrors(options?: AbortOptions): AsyncIterableIterator<LineError> {
-    return this.#watch(options, (sink) => this.#device.watchLineErrors(sink));
+    return this.#watch("a line error", options, (sink) => this.#device.watchLineErrors(sink));
   }
 
   async sendBreak(ms = 250): Promise<void> {
     checkMilliseconds("ms", ms);
     const action = "send a break on";
     await this.#changeOnceDrained(action, async () => {
-      await this.#device.setSignals({ break: true });
       this.#timingBreak = true;
-      await sleep(ms, this.#ending.signal);
-      this.#timingBreak = false;
+      await holdBreak(this.#device, ms, this.#ending.signal).finally(() =>
+        this.#timingBreak = false
+      );
       this.#checkNotEnded(action);
-      await this.#device.setSignals({ break: false });
     });
   }
 
-  override async drain(options?: AbortOptions): Promise<void> {
-    const signal = signalOf(options);
-    signal?.throwIfAborted();
-    this.#checkOpen("drain");
-    const signals = [this.#discarding.signal, ...signal ? [signal] : []];
-    const drained = this.#drainer("drain", AbortSignal.any(signals));
-    // Later writes wait, or the driver's queue might never be seen empty.
-    using _hold = this.outbox.hold();
-    await abortable(this.#observe("drain", drained), signal);
+  override drain(options?: AbortOptions): Promise<void> {
+    return withTimeout(options, `drain ${this.name}`, async (signal) => {
+      signal?.throwIfAborted();
+      this.#checkOpen("drain");
+      const stop = new AbortController();
+      using _discarded = onAbort(this.#discarding.signal, () => stop.abort());
+      using _aborted = onAbort(signal, () => stop.abort());
+      const drained = this.#drainer("drain", stop.signal);
+      // Later writes wait, or the driver's queue might never be seen empty.
+      using _hold = this.outbox.hold();
+      await abortable(this.#observe("drain", drained), signal);
+    });
   }
 
   async discard(direction: DiscardDirection): Promise<void> {
@@ -145,10 +149,11 @@ export class DeviceTransport extends StreamTransport implements SerialTransport 
       this.outbox.takeBack(await this.#device.discard(direction));
       if (direction !== "output") await this.inbox.abandonRead();
     });
-    if (direction !== "output") this.onDiscardInput?.();
+    this.onDiscard?.(direction);
     if (direction !== "input") {
       this.#discarding.abort();
       this.#discarding = new AbortController();
+      this.recounted = discarded.catch(() => {});
       outputGone = this.outbox.discard();
     }
     await discarded;
@@ -167,7 +172,9 @@ export class DeviceTransport extends StreamTransport implements SerialTransport 
       async () => {
         this.#checkNotEnded("close");
         const unsent = await this.#device.unsent();
-        if (this.outbox.size + unsent === 0 || this.#timingBreak) return undefined;
+        if (this.outbox.size + unsent === 0 || this.#timingBreak || this.outbox.pausing) {
+          return undefined;
+        }
         // Unread input can hold back even the output that the driver already has.
         this.inbox.resume();
         return `${this.bytesWritten} ${unsent}`;
@@ -198,21 +205,26 @@ export class DeviceTransport extends StreamTransport implements SerialTransport 
     if (error === this.#stalled) error.message += `, and ${bytesUnsent} bytes are unsent`;
   }
 
+  protected override async untilLeft(stop: AbortSignal): Promise<void> {
+    await this.#run("write to", () => this.#driverEmptied("write to", stop));
+  }
+
   /** Gives a job that waits until what was written before this call has left, or `stop` aborts. */
   #drainer(action: string, stop: AbortSignal): () => Promise<void> {
-    const emptied = this.outbox.emptied();
-    return async () => {
-      await abortable(emptied, stop).catch(() => {});
-      // tcdrain and its kin cannot be cancelled, so the queue is looked at when it should be empty.
-      // The first looks come sooner, because some drivers overstate the queue.
-      for (let mostMs = 1;; mostMs = Math.min(2 * mostMs, LONGEST_DRAIN_PAUSE_MS)) {
-        this.#checkNotEnded(action);
-        const unsent = stop.aborted ? 0 : await this.#device.unsent();
-        this.#lastUnsent = unsent;
-        if (unsent === 0) return;
-        await sleep(Math.min(unsent * byteTimeMs(this.settings), mostMs), stop);
-      }
-    };
+    const emptied = this.outbox.emptied(stop);
+    return () => emptied.then(() => this.#driverEmptied(action, stop));
+  }
+
+  async #driverEmptied(action: string, stop: AbortSignal): Promise<void> {
+    // tcdrain and its kin cannot be cancelled, so the queue is looked at when it should be empty.
+    // The first looks come sooner, because some drivers overstate the queue.
+    for (let mostMs = 1;; mostMs = Math.min(2 * mostMs, LONGEST_DRAIN_PAUSE_MS)) {
+      this.#checkNotEnded(action);
+      const unsent = stop.aborted ? 0 : await this.#device.unsent();
+      this.#lastUnsent = unsent;
+      if (unsent === 0) return;
+      await sleep(Math.min(unsent * byteTimeMs(this.settings), mostMs), stop);
+    }
   }
 
   async #change(action: string, job: () => Promise<void>): Promise<void> {
@@ -243,17 +255,19 @@ export class DeviceTransport extends StreamTransport implements SerialTransport 
   }
 
   #watch<T>(
+    event: string,
     options: AbortOptions | undefined,
     start: (sink: EventSink<T>) => Promise<StopWatching>,
   ): EventQueue<T> {
-    const signal = signalOf(options);
+    const signal = signalOf(options, ABORT_KEYS);
+    const timeoutMs = timeoutOf(options);
     this.#checkOpen("watch");
-    return new EventQueue(
+    return new EventQueue<T>(
       // It may wait behind a change that is stalled.
       (sink) => abortable(this.#observe("watch", () => start(sink)), signal, (stop) => stop()),
       signal,
       this.#ending.signal,
-    );
+    ).timeOutAfter(timeoutMs, `wait for ${event} on ${this.name}`);
   }
 
   #checkOpen(action: string): void {

@@ -52,6 +52,8 @@ export interface SerialOptions extends ConfigureOptions {
   batchMs?: number;
   /** Gives up the opening. It has no effect once the port is open. */
   signal?: AbortSignal;
+  /** The most milliseconds that opening may take. Reads and writes have timeouts of their own. */
+  timeout?: number;
 }
 
 /** The settings in force on a port. */
@@ -84,7 +86,7 @@ export interface InputSignals {
 
 /** The lines after a change. */
 export interface SignalChange extends InputSignals {
-  /** The lines that changed. After a short pulse, a line is named here and is back as it was. */
+  /** The lines that changed. A line that pulsed briefly is listed, though its level is as before. */
   changed: (keyof InputSignals)[];
 }
 
@@ -134,11 +136,17 @@ export interface SerialControls {
   setSignals(signals: OutputSignals): Promise<void>;
   /** Reads CTS, DSR, DCD and RI. */
   getSignals(): Promise<InputSignals>;
-  /** Yields each change of the input lines after the call, until the signal aborts or the port closes. */
+  /**
+   * Yields each change of the input lines after the call, until the signal aborts or the port closes. A
+   * `timeout` is for each change.
+   */
   watchSignals(options?: AbortOptions): AsyncIterableIterator<SignalChange>;
-  /** Yields each line error after the call, until the signal aborts or the port closes. */
+  /**
+   * Yields each line error after the call, until the signal aborts or the port closes. A `timeout` is
+   * for each error.
+   */
   watchLineErrors(options?: AbortOptions): AsyncIterableIterator<LineError>;
-  /** Drains, then holds TX in the break state for `ms` milliseconds. Default 250. */
+  /** Drains, then holds TX in the break state for `ms` milliseconds or a fraction. Default 250. */
   sendBreak(ms?: number): Promise<void>;
   /** Resolves when everything written before the call has left the port, or was discarded. */
   drain(options?: AbortOptions): Promise<void>;

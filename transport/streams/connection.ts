@@ -1,39 +1,33 @@
 import { setImmediate } from "node:timers";
 import { abortable } from "../../loop/base/abortable.ts";
-import { type AbortOptions, checkInteger, show, signalOf } from "../../loop/base/checks.ts";
+import { type AbortOptions, checkFunction } from "../../loop/base/checks.ts";
 import { usedAfterClose } from "../../loop/base/errors.ts";
+import { withTimeout } from "../../loop/base/timeout.ts";
 import type { StreamTransport } from "../core/stream_transport.ts";
 import type { Protocol } from "../core/types.ts";
-import { ReadBuffer, type Request } from "./read_buffer.ts";
+import { EXCHANGE_KEYS, ExchangeQueue, limitsOf } from "./exchange/queue.ts";
+import { ExchangeAttempt } from "./exchange/turn.ts";
+import { ReadBuffer } from "./read_buffer.ts";
 import { readableOf } from "./readable.ts";
-import { exactly, line, takeSome, until } from "./requests.ts";
-import type { Connection, ReadOptions, StreamOptions } from "./types.ts";
+import { Reader } from "./reader.ts";
+import { streamSettingsOf, toBytes } from "./settings.ts";
+import type { Connection, ExchangeOptions, StreamOptions, Turn, WriteOptions } from "./types.ts";
+import { hasWriteOptions, withWriteOptions } from "./write_options.ts";
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
-const DEFAULT_LIMIT = 64 * 1024;
 /** How many writes may follow one another without a wait before the event loop gets a turn. */
 const WRITES_PER_TURN = 256;
-const READ_KEYS = ["max", "signal"];
-const encoder = new TextEncoder();
-
-/** Checks the `limit` option, or gives its default. */
-export function limitOf(options: StreamOptions | undefined): number {
-  return options?.limit === undefined ? DEFAULT_LIMIT : checkInteger("limit", options.limit, 1);
-}
-
-function toBytes(name: string, data: Uint8Array | string): Uint8Array {
-  if (data instanceof Uint8Array) return data;
-  if (typeof data === "string") return encoder.encode(data);
-  throw new TypeError(`${name} must be a Uint8Array or a string: got ${show(data)}`);
-}
 
 /** The adapter from a transport to Web Streams and awaitable reads. Give the transport `protocol`. */
-export class StreamConnection<T extends StreamTransport = StreamTransport> implements Connection {
+export class StreamConnection<T extends StreamTransport = StreamTransport> extends Reader
+  implements Connection {
+  readonly buffer: ReadBuffer;
+  readonly exchanges: ExchangeQueue;
+  hasCommander = false;
+
   readonly #closed = Promise.withResolvers<Error | null>();
-  readonly #limit: number;
   #transport!: T;
-  #buffer!: ReadBuffer;
   #readable: ReadableStream<Bytes> | undefined;
   #writable: WritableStream<Uint8Array | string> | undefined;
   #writableController: WritableStreamDefaultController | undefined;
@@ -42,18 +36,19 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> imple
   #writesThisTurn = 0;
   #endedBy: "close" | "abort" | undefined;
   #writeEnded = false;
+  /** Whether the function of an exchange is running, up to its first `await`. */
+  #inExchange = false;
 
   readonly protocol: Protocol = {
     connectionMade: (transport) => {
-      this.#transport = transport as T;
-      this.#buffer = new ReadBuffer(transport, this.#transport.name, this.#limit);
+      this.buffer.source = this.#transport = transport as T;
     },
     dataReceived: (bytes) => {
       this.#writesThisTurn = 0;
-      this.#buffer.feed(bytes);
+      this.buffer.feed(bytes);
     },
     eofReceived: () => {
-      this.#buffer.finish("eof");
+      this.buffer.finish("eof");
       return !this.#writeEnded;
     },
     pauseWriting: () => void (this.#resumed = Promise.withResolvers()),
@@ -62,8 +57,9 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> imple
       this.#resumed = undefined;
     },
     connectionLost: (error) => {
-      this.#buffer.finish(error ?? "closed");
-      const writeError = this.#writeError();
+      this.buffer.finish(error ?? "closed");
+      this.exchanges.stop();
+      const writeError = this.#transport.writeError();
       this.#resumed?.promise.catch(() => {});
       this.#resumed?.reject(writeError);
       // Ends a pipe into it even while that pipe's source is silent.
@@ -72,8 +68,11 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> imple
     },
   };
 
-  constructor(limit: number) {
-    this.#limit = limit;
+  constructor(options?: StreamOptions) {
+    const buffer = new ReadBuffer(streamSettingsOf(options));
+    super(buffer, buffer.queues[0]);
+    this.buffer = buffer;
+    this.exchanges = new ExchangeQueue(buffer);
   }
 
   get transport(): T {
@@ -85,18 +84,18 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> imple
   }
 
   get readable(): ReadableStream<Bytes> {
-    return this.#readable ??= readableOf(this.#buffer, () => this.readableCancelled());
+    return this.#readable ??= readableOf(this.buffer, () => this.readableCancelled());
   }
 
   get writable(): WritableStream<Uint8Array | string> {
     return this.#writable ??= new WritableStream({
       start: (controller) => {
         this.#writableController = controller;
-        if (this.#transport.isClosing()) controller.error(this.#writeError());
+        if (this.#transport.isClosing()) controller.error(this.#transport.writeError());
       },
       // An abort waits for the write or close in flight, which a stalled port would never finish.
       write: (data, { signal }) => {
-        const resumed = this.#send(this.#checkChunk(data));
+        const resumed = this.#inOrder(this.#checkChunk(data), this.#send);
         return resumed && abortable(resumed, signal);
       },
       close: async () => {
@@ -113,37 +112,49 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> imple
     });
   }
 
-  read(options?: ReadOptions): Promise<Bytes | null> {
-    return this.#read(options, READ_KEYS, () => {
-      const max = options?.max === undefined ? Infinity : checkInteger("max", options.max, 1);
-      return (buffer) => takeSome(buffer, max);
+  async write(data: BufferSource | Uint8Array | string, options?: WriteOptions): Promise<void> {
+    const bytes = toBytes("data", data, this.buffer.settings.encoding);
+    if (!hasWriteOptions(options)) {
+      const resumed = this.#inOrder(bytes, this.#send);
+      if (resumed) await resumed;
+      return;
+    }
+    await withWriteOptions(options, this.#transport.name, async (signal, pacing) => {
+      const send = (bytes: Uint8Array): Promise<void> =>
+        this.#transport.send(bytes, signal, pacing);
+      await this.#inOrder(bytes, send, signal);
+      await this.#countWrite();
     });
   }
 
-  readExactly(count: number, options?: AbortOptions): Promise<Bytes> {
-    return this.#read(options, undefined, () => exactly(checkInteger("count", count, 0)));
+  drain(options?: AbortOptions): Promise<void> {
+    const transport = this.#transport;
+    if (!this.exchanges.hasWrites) return transport.drain(options);
+    return withTimeout(
+      options,
+      `drain ${transport.name}`,
+      (signal) => this.exchanges.defer(() => transport.drain({ signal }), signal),
+    );
   }
 
-  readUntil(delimiter: Uint8Array | string, options?: AbortOptions): Promise<Bytes> {
-    return this.#read(options, undefined, () => {
-      const bytes = new Uint8Array(toBytes("delimiter", delimiter));
-      if (bytes.length === 0) throw new RangeError("delimiter must not be empty");
-      return until(bytes);
+  async exchange<R>(
+    work: (turn: Turn) => R | PromiseLike<R>,
+    options?: ExchangeOptions,
+  ): Promise<R> {
+    checkFunction("work", work);
+    this.checkNotInExchange("another exchange would wait for this one");
+    const marked = (turn: Turn): R | PromiseLike<R> => {
+      this.#inExchange = true;
+      try {
+        return work(turn);
+      } finally {
+        this.#inExchange = false;
+      }
+    };
+    return await this.exchanges.run(limitsOf(options, EXCHANGE_KEYS), () => {
+      this.checkOpen("start an exchange with");
+      return new ExchangeAttempt(this.buffer, this.#transport, marked);
     });
-  }
-
-  readLine(options?: AbortOptions): Promise<string | null> {
-    return this.#read(options, undefined, line);
-  }
-
-  async write(data: Uint8Array | string): Promise<void> {
-    const resumed = this.#send(toBytes("data", data));
-    if (resumed) await resumed;
-  }
-
-  async drain(options?: AbortOptions): Promise<void> {
-    const signal = signalOf(options);
-    await abortable(this.#transport.drain(), signal);
   }
 
   async close(): Promise<void> {
@@ -155,8 +166,8 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> imple
   }
 
   async abort(): Promise<void> {
-    this.#stopReading("abort");
     this.#transport.abort();
+    this.#stopReading("abort");
     await this.closed;
   }
 
@@ -164,9 +175,32 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> imple
     return this.close();
   }
 
-  /** The received bytes, for a subclass to discard. */
-  protected get buffer(): ReadBuffer {
-    return this.#buffer;
+  /** Throws once it has failed or is closing. `action` reads on from "Cannot", up to the name. */
+  checkOpen(action: string): void {
+    const transport = this.#transport;
+    if (transport.isClosing()) {
+      throw transport.failure ?? usedAfterClose(`${action} ${transport.name}`);
+    }
+  }
+
+  /** Catches the commonest way to deadlock: a call on the connection where `turn` was meant. */
+  checkNotInExchange(cure: string): void {
+    if (!this.#inExchange) return;
+    throw new TypeError(`Cannot use ${this.#transport.name} itself inside an exchange: ${cure}`);
+  }
+
+  protected get wasClosed(): boolean {
+    return this.#endedBy !== undefined;
+  }
+
+  protected checkCanRead(): void {
+    if (this.#endedBy) throw usedAfterClose(`read from ${this.#transport.name}`);
+    this.checkNotInExchange("read from its turn");
+    if (this.hasCommander) {
+      throw new Deno.errors.Busy(
+        `Cannot read from ${this.#transport.name}: a Commander has its input until it is disposed`,
+      );
+    }
   }
 
   /** Makes the next use of a property give a fresh stream. */
@@ -181,10 +215,11 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> imple
   }
 
   protected async writableClosed(): Promise<void> {
-    if (this.#transport.isClosing()) throw this.#writeError();
+    if (this.exchanges.hasWrites) await this.exchanges.defer(() => {});
+    this.checkOpen("write to");
     this.#writeEnded = true;
     const halfCloses = this.#transport.direction === "both" && this.#transport.canWriteEof();
-    if (halfCloses && this.#buffer.end === undefined) {
+    if (halfCloses && this.buffer.end === undefined) {
       this.#transport.writeEof();
       return await this.#transport.drain();
     }
@@ -197,36 +232,37 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> imple
     return this.abort();
   }
 
-  #read<R>(
-    options: AbortOptions | undefined,
-    keys: string[] | undefined,
-    make: () => Request<R>,
-  ): Promise<R> {
-    try {
-      if (this.#endedBy) throw usedAfterClose(`read from ${this.#transport.name}`);
-      const signal = signalOf(options, keys);
-      return this.#buffer.submit(make(), signal);
-    } catch (error) {
-      return Promise.reject(error);
-    }
-  }
-
   /** A bad chunk errors its stream, but need not be the end of writing. */
   #checkChunk(data: Uint8Array | string): Uint8Array {
     try {
-      return toBytes("data", data);
+      return toBytes("data", data, this.buffer.settings.encoding);
     } catch (error) {
       this.renew("writable");
       throw error;
     }
   }
 
+  /** Calls `send` at once, or with a copy of `bytes` when the exchanges before it are over. */
+  #inOrder(
+    bytes: Uint8Array,
+    send: (bytes: Uint8Array) => Promise<void> | undefined,
+    signal?: AbortSignal,
+  ): Promise<void> | undefined {
+    if (!this.exchanges.busy || this.#transport.isClosing()) return send(bytes);
+    this.checkNotInExchange("write to its turn");
+    const copy = new Uint8Array(bytes);
+    return this.exchanges.defer(() => send(copy), signal);
+  }
+
   /** Writes, and gives what the writer must wait for, if anything. */
-  #send(bytes: Uint8Array): Promise<void> | undefined {
-    if (this.#transport.isClosing()) throw this.#writeError();
+  readonly #send = (bytes: Uint8Array): Promise<void> | undefined => {
+    this.checkOpen("write to");
     this.#transport.write(bytes);
-    if (this.#resumed) return this.#resumed.promise;
-    // A far end that keeps up never pauses a loop of writes, which would then starve everything.
+    return this.#resumed?.promise ?? this.#countWrite();
+  };
+
+  /** A far end that keeps up never pauses a loop of writes, which would then starve everything. */
+  #countWrite(): Promise<void> | undefined {
     if (++this.#writesThisTurn < WRITES_PER_TURN) return undefined;
     this.#writesThisTurn = 0;
     return new Promise((resolve) => setImmediate(resolve));
@@ -237,12 +273,12 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> imple
     if (error) throw error;
   }
 
-  #writeError(): Error {
-    return this.#transport.failure ?? usedAfterClose(`write to ${this.#transport.name}`);
-  }
-
   #stopReading(by: "close" | "abort"): void {
     this.#endedBy = by;
-    this.#buffer.finish("closed");
+    const { name, failure } = this.#transport;
+    if (this.exchanges.busy) {
+      this.exchanges.stop(failure ?? usedAfterClose(`finish an exchange with ${name}`));
+    }
+    this.buffer.finish("closed");
   }
 }

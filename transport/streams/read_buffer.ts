@@ -1,21 +1,36 @@
+import { onAbort } from "../../loop/base/abortable.ts";
 import { ByteQueue } from "../../loop/base/byte_queue.ts";
+import { LinkedQueue } from "../../loop/base/linked_queue.ts";
+import { SilenceTimer } from "../../loop/base/silence_timer.ts";
+import { isTimeout } from "../../loop/base/timeout.ts";
+import { readTimedOut } from "./errors.ts";
+import type { StreamSettings } from "./settings.ts";
 
 /** What a request gives while it needs more bytes. */
 export const MORE: unique symbol = Symbol("more");
+/** Ends a look at the driver's input, which a flood would keep up for ever. */
+const MOST_LOOKS = 64;
 
-/**
- * Tries to serve one read from the buffer: gives its result, throws its error, or gives MORE. It
- * consumes nothing unless it settles, and it settles once the buffer has an `end`.
- */
-export type Request<T> = (buffer: ReadBuffer) => T | typeof MORE;
+/** One read. */
+export interface Request<T> {
+  /**
+   * Tries to serve it: gives its result, throws its error, or gives MORE. It consumes nothing of
+   * its own unless it settles, and it settles once the buffer has an `end`.
+   */
+  take(buffer: ReadBuffer): T | typeof MORE;
+  /** What it waits for, reading on from "Cannot read". */
+  wanted(): string;
+}
 
 /** Why no more bytes will come: the far end said so, this end closed, or something failed. */
 export type End = "eof" | "closed" | Error;
 
-/** The source that a buffer slows down. */
-export interface Pausable {
+/** The transport that feeds a buffer. */
+export interface Source {
+  readonly name: string;
   pauseReading(): void;
   resumeReading(): void;
+  catchUp(): void | Promise<void>;
 }
 
 interface Waiter {
@@ -24,89 +39,199 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
-/** Received bytes, and the reads that wait for them in call order. */
+/** One reader's waiting reads, in call order. */
+export class ReadQueue extends LinkedQueue<Waiter> {
+  /** How long the latest read to end had waited, if it timed out. */
+  timedOutMs: number | undefined;
+}
+
+/** Received bytes, and the reads that wait for them. A position counts the bytes before it. */
 export class ReadBuffer {
   readonly bytes = new ByteQueue();
-  readonly limit: number;
-  readonly name: string;
+  readonly settings: StreamSettings;
+  /** The connection's own reads come first. Only the last queue is served. */
+  readonly queues: ReadQueue[] = [new ReadQueue()];
+  /** Set when the connection is made. */
+  source!: Source;
   end: End | undefined;
-  /** The delimiter of a frame that was too long, and whose rest is to be skipped. */
-  overlong: Uint8Array | undefined;
-  /** Changes when bytes vanish beneath a waiting request. */
+  /** The position after the last byte. */
+  received = 0;
+  /** Drops the rest of a frame that was too long, and says whether its end has come. */
+  skipOverlong: (() => boolean) | undefined;
+  /** The other half of a line ending, which is dropped if it is the next byte. */
+  endingHalf: number | undefined;
+  /** Counts the discards. */
   generation = 0;
+  /** The positions after which the input fell silent, if that is being timed. */
+  readonly gaps = new LinkedQueue<number>();
 
-  readonly #source: Pausable;
-  readonly #waiters = new Set<Waiter>();
+  #silence: SilenceTimer | undefined;
   #paused = false;
+  #state: "idle" | "serving" | "serve again" = "idle";
 
-  constructor(source: Pausable, name: string, limit: number) {
-    this.#source = source;
-    this.name = name;
-    this.limit = limit;
+  constructor(settings: StreamSettings) {
+    this.settings = settings;
+  }
+
+  get name(): string {
+    return this.source.name;
+  }
+
+  /** The position of the first unread byte. */
+  get position(): number {
+    return this.received - this.bytes.length;
   }
 
   feed(chunk: Uint8Array<ArrayBuffer>): void {
     this.bytes.adopt(chunk);
+    this.received += chunk.length;
+    if (!this.#paused && !this.end) this.#silence?.restart();
+    this.dropEndingHalf();
     this.serve();
   }
 
   finish(end: End): void {
     this.end ??= end;
+    this.#silence?.stop();
     this.serve();
   }
 
   discard(): void {
+    // The half that is owed may still be on its way.
     this.bytes.skip();
-    this.overlong = undefined;
+    this.skipOverlong = undefined;
     this.generation++;
     this.serve();
   }
 
-  /** Serves `request` in its turn. */
-  submit<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
+  dropEndingHalf(): void {
+    if (this.endingHalf === undefined || this.bytes.length === 0) return;
+    if (this.bytes.peek(1)[0] === this.endingHalf) this.bytes.skip(1);
+    this.endingHalf = undefined;
+  }
+
+  /** From now on notes each silence of `gapMs`, whether or not a read is waiting. */
+  timeGaps(gapMs: number | undefined): void {
+    if (gapMs === this.#silence?.gapMs) return;
+    this.#silence?.stop();
+    while (this.gaps.size > 0) this.gaps.shift();
+    this.#silence = gapMs === undefined ? undefined : new SilenceTimer(gapMs, () => {
+      while (this.gaps.first! < this.position) this.gaps.shift();
+      if (this.gaps.last !== this.received) this.gaps.push(this.received);
+      this.serve();
+    });
+    if (!this.#paused && !this.end && this.bytes.length > 0) this.#silence?.restart();
+  }
+
+  /** Takes in what the OS has already, for as long as `wanted` says so after each piece. */
+  async catchUp(wanted: () => boolean): Promise<void> {
+    for (let looks = 0, before = -1; before !== this.received && looks < MOST_LOOKS; looks++) {
+      before = this.received;
+      if (!wanted() || this.end) return;
+      await this.source.catchUp();
+    }
+  }
+
+  /** Comes before a timeout, since a reply may have come in time while the thread was busy. */
+  async lastLook(wanted: () => boolean): Promise<void> {
+    const before = this.received;
+    await this.catchUp(wanted);
+    if (this.received !== before && wanted()) await this.#silence?.outcome();
+  }
+
+  /** Serves `request` in its turn, unless the signal aborts or the time runs out first. */
+  submit<T>(
+    request: Request<T>,
+    queue: ReadQueue = this.queues[0],
+    signal?: AbortSignal,
+    timeoutMs?: number,
+  ): Promise<T> {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       const waiter: Waiter = { request, resolve, reject };
-      if (signal) this.#abortWith(signal, waiter);
-      this.#waiters.add(waiter);
-      if (this.#waiters.size === 1) this.serve();
+      const place = queue.push(waiter);
+      if (queue.size === 1) this.serve();
+      if (!place.queued || (!signal && timeoutMs === undefined)) return;
+
+      const giveUp = (error: unknown): void => {
+        if (!queue.remove(place)) return;
+        waiter.reject(error);
+        // Later, since the reads behind this one may be about to abort with the same signal.
+        queueMicrotask(() => this.serve());
+      };
+      const timeOut = async (waitedMs: number, errorOf: () => unknown): Promise<void> => {
+        await this.lastLook(() => place.queued);
+        if (!place.queued) return;
+        queue.timedOutMs = waitedMs;
+        giveUp(errorOf());
+      };
+      const timer = timeoutMs === undefined ? undefined : setTimeout(
+        () => timeOut(timeoutMs, () => this.timeoutError(request.wanted(), queue, timeoutMs)),
+        timeoutMs,
+      );
+      const start = signal ? performance.now() : 0;
+      let listening: Disposable | undefined = undefined;
+      const tidily = (settle: (value: unknown) => void) => (value: unknown): void => {
+        clearTimeout(timer);
+        listening?.[Symbol.dispose]();
+        settle(value);
+      };
+      waiter.resolve = tidily(waiter.resolve);
+      waiter.reject = tidily(reject);
+      listening = onAbort(signal, () => {
+        const { reason } = signal!;
+        if (isTimeout(reason)) timeOut(performance.now() - start, () => reason);
+        else giveUp(reason);
+      });
     });
   }
 
-  #abortWith(signal: AbortSignal, waiter: Waiter): void {
-    const { resolve, reject } = waiter;
-    const abort = (): void => {
-      this.#waiters.delete(waiter);
-      reject(signal.reason);
-      // Later, since the reads behind this one may be about to abort with the same signal.
-      queueMicrotask(() => this.serve());
-    };
-    const unlistening = (settle: (value: unknown) => void) => (value: unknown): void => {
-      signal.removeEventListener("abort", abort);
-      settle(value);
-    };
-    signal.addEventListener("abort", abort, { once: true });
-    waiter.resolve = unlistening(resolve);
-    waiter.reject = unlistening(reject);
+  /** The error for a read of `queue` whose time ran out. */
+  timeoutError(wanted: string, queue: ReadQueue, timeoutMs: number): Error {
+    const unread = queue === this.queues.at(-1) ? this.bytes.peek() : undefined;
+    return readTimedOut(wanted, this.name, timeoutMs, unread, this.settings.lineEnding);
+  }
+
+  /** Gives the input back to the queue beneath `queue`, whose waiting reads reject. */
+  release(queue: ReadQueue, errorOf: () => unknown): void {
+    const index = this.queues.indexOf(queue);
+    if (index === -1) return;
+    this.queues.splice(index, 1);
+    for (let waiter; (waiter = queue.shift());) waiter.reject(errorOf());
+    this.serve();
   }
 
   /** Gives the waiting requests another try, in order. */
   serve(): void {
-    for (const waiter of this.#waiters) {
+    // A framer's callback is the user's code, and may call anything.
+    if (this.#state !== "idle") return void (this.#state = "serve again");
+    do {
+      this.#state = "serving";
+      this.#serveQueue(this.queues.at(-1)!);
+    } while (this.#state !== "serving");
+    this.#state = "idle";
+    // A read that waits needs more, even past the limit.
+    const pause = this.bytes.length > this.settings.limit && this.queues.at(-1)!.size === 0;
+    if (pause === this.#paused) return;
+    this.#paused = pause;
+    // Silence proves nothing while the rest of a frame may be waiting in the driver.
+    if (pause || this.end) this.#silence?.stop();
+    else this.#silence?.restart();
+    if (pause) this.source.pauseReading();
+    else this.source.resumeReading();
+  }
+
+  #serveQueue(queue: ReadQueue): void {
+    for (let waiter; (waiter = queue.first);) {
       try {
-        const result = waiter.request(this);
-        if (result === MORE) break;
+        const result = waiter.request.take(this);
+        if (result === MORE) return;
+        queue.timedOutMs = undefined;
         waiter.resolve(result);
       } catch (error) {
         waiter.reject(error);
       }
-      this.#waiters.delete(waiter);
+      if (queue.first === waiter) queue.shift();
     }
-    // A read that waits needs more, even past the limit.
-    const pause = this.bytes.length > this.limit && this.#waiters.size === 0;
-    if (pause === this.#paused) return;
-    this.#paused = pause;
-    if (pause) this.#source.pauseReading();
-    else this.#source.resumeReading();
   }
 }

@@ -24,7 +24,10 @@ export function readableOf(
 
   const pull = (max?: number): Promise<undefined> => {
     const mine = ++live;
-    return buffer.submit(() => mine === live ? serve(max) : undefined);
+    return buffer.submit({
+      take: () => mine === live ? serve(max) : undefined,
+      wanted: () => "any bytes",
+    });
   };
 
   const withdraw = (): void => {

@@ -5,6 +5,13 @@ import type { Transport } from "../core/types.ts";
 export interface StreamOptions {
   /** How many unread bytes pause the transport, and the longest line. Default 64 KiB. */
   limit?: number;
+  /**
+   * What ends a line for `readLine` and `lines`. With "lf", the default, that is LF or CR LF. With
+   * "any", CR, LF, CR LF and LF CR each end one line.
+   */
+  lineEnding?: "lf" | "cr" | "any";
+  /** The encoding of text read and written. In "latin1" each byte is that code point. Default "utf-8". */
+  encoding?: "utf-8" | "latin1";
 }
 
 /** Options of `read`. */
@@ -13,39 +20,80 @@ export interface ReadOptions extends AbortOptions {
   max?: number;
 }
 
+/** Options of `write`. */
+export interface WriteOptions extends AbortOptions {
+  /** Milliseconds of silence on the wire after each byte. */
+  byteDelay?: number;
+  /** Milliseconds of silence on the wire after each line, which ends with LF, CR LF or CR. */
+  lineDelay?: number;
+}
+
+/** Options of `exchange`. Its `timeout` is for each attempt, and counts from that attempt's start. */
+export interface ExchangeOptions extends AbortOptions {
+  /** How many times to repeat an attempt that timed out. Default 0. */
+  retries?: number;
+  /**
+   * After an attempt is given up, how many milliseconds the next one waits, so that a late reply is
+   * not taken for its own. The default is the timeout.
+   */
+  settle?: number;
+}
+
 /**
- * Awaitable reads. Concurrent ones are served in call order, an aborted one consumes nothing, and
- * bytes received before a failure come before its error.
+ * Awaitable reads. Concurrent ones are served in call order, and bytes received before a failure come
+ * before its error. A read that is aborted or times out consumes nothing. The error of a `timeout`
+ * has a copy of the unread bytes as `partial`.
  */
 export interface StreamReader {
   /** The same bytes as a byte stream. It reads nothing ahead, so it mixes with the methods. */
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
+  /** How many bytes have been received and not yet read. */
+  readonly bytesAvailable: number;
   /** Gives what has come, at least one byte, or null at the end. */
   read(options?: ReadOptions): Promise<Uint8Array<ArrayBuffer> | null>;
   /** Gives `count` bytes. If the stream ends first, the error's `partial` has those that came. */
   readExactly(count: number, options?: AbortOptions): Promise<Uint8Array<ArrayBuffer>>;
   /**
-   * Gives the bytes up to and including `delimiter`. If the stream ends first, the error's `partial`
-   * has those that came. More than `limit` bytes before the delimiter is a RangeError, and the next
-   * call starts after that delimiter.
+   * Gives the bytes up to and including `delimiter`, or whichever of several ends first. If the
+   * stream ends first, the error's `partial` has those that came. More than `limit` bytes before the
+   * delimiter is a RangeError, and the next call starts after that delimiter.
    */
   readUntil(
-    delimiter: Uint8Array | string,
+    delimiter: Uint8Array | string | readonly (Uint8Array | string)[],
     options?: AbortOptions,
   ): Promise<Uint8Array<ArrayBuffer>>;
   /**
-   * Gives a line of UTF-8 text without its `\n` or `\r\n`, or null at the end. A stream that ends
+   * Gives a line of text without its ending, or null at the end. A stream that ends
    * cleanly need not end its last line. Long lines and failures are as for `readUntil`.
    */
   readLine(options?: AbortOptions): Promise<string | null>;
+  /** Yields what `readLine` gives, until the stream ends. A `timeout` is for each line. */
+  lines(options?: AbortOptions): AsyncIterableIterator<string>;
+  /**
+   * Waits until the unread text matches, and consumes it through the end of the match. The result's
+   * `input` is all that was consumed. More than `limit` bytes with no match is a RangeError.
+   */
+  readMatch(pattern: RegExp, options?: AbortOptions): Promise<RegExpExecArray>;
+  /**
+   * Gives the next frame as a decoder from `@proactor/io/framing` defines it, or null at the end. The
+   * decoder's own streams are not used, so one decoder can serve any number of calls and connections.
+   */
+  readFrame(
+    decoder: TransformStream<Uint8Array, Uint8Array<ArrayBuffer>>,
+    options?: AbortOptions,
+  ): Promise<Uint8Array<ArrayBuffer> | null>;
 }
 
 /** Awaitable writes, with backpressure. */
 export interface StreamWriter {
   /** The same as a stream. Closing it half-closes a socket or pipe, and drains a serial port. */
   readonly writable: WritableStream<Uint8Array | string>;
-  /** Sends bytes, or text as UTF-8, and waits for as long as the write buffer is too full. */
-  write(data: Uint8Array | string): Promise<void>;
+  /**
+   * Sends bytes or text, and waits for as long as the write buffer is too full. With any option it
+   * waits until the OS has all of it. If it is then given up, the rest is not sent, and the error has
+   * this call's count as `bytesWritten`.
+   */
+  write(data: Uint8Array | BufferSource | string, options?: WriteOptions): Promise<void>;
   /** Resolves when everything written before the call has left. */
   drain(options?: AbortOptions): Promise<void>;
   /**
@@ -55,12 +103,25 @@ export interface StreamWriter {
   close(): Promise<void>;
 }
 
+/**
+ * A connection's read and write methods, for one attempt of an exchange. Once that is over they
+ * reject. Its `write` always waits until the OS has all the data.
+ */
+export interface Turn
+  extends Omit<StreamReader, "readable">, Pick<StreamWriter, "write" | "drain"> {}
+
 /** Both directions of a transport. */
 export interface Connection extends StreamReader, StreamWriter, AsyncDisposable {
   /** The transport beneath. */
   readonly transport: Transport;
   /** Resolves, once the OS handle is closed, to the error that ended it or null. It never rejects. */
   readonly closed: Promise<Error | null>;
+  /**
+   * Runs a request and its reply with the connection to itself, and gives what `work` returns.
+   * Exchanges run one at a time, in call order. Each attempt starts with old input discarded. While it
+   * runs, input goes to `turn` alone and other writes wait.
+   */
+  exchange<T>(work: (turn: Turn) => T | PromiseLike<T>, options?: ExchangeOptions): Promise<T>;
   /** Closes at once and discards what is buffered. It resolves when the OS handle is closed. */
   abort(): Promise<void>;
 }

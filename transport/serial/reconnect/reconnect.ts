@@ -2,7 +2,7 @@ import { sleep } from "../../../loop/base/abortable.ts";
 import { type AbortOptions, checkKeys, show, signalOf } from "../../../loop/base/checks.ts";
 import { Notifier } from "../../../loop/base/notifier.ts";
 import { timeoutOf, withTimeout } from "../../../loop/base/timeout.ts";
-import { limitOf } from "../../streams/connection.ts";
+import { streamSettingsOf } from "../../streams/settings.ts";
 import { checkTarget, showFilter } from "../listing/filter.ts";
 import type { PortSource } from "../listing/source.ts";
 import { systemPorts } from "../listing/system.ts";
@@ -158,7 +158,7 @@ export function reconnecting(
   checkKeys(options ?? {}, [...new Set([...PORT_KEYS, "timeout"])], OPTION_ALIASES);
   const { signal, timeout, ...portOptions } = options ?? {};
   checkOpenOptions(serialOptionsOf(portOptions));
-  limitOf(portOptions);
+  streamSettingsOf(portOptions);
   const open: Ports["open"] = (path, signal) => openSerial(path, { ...portOptions, signal });
   return reconnectingOver({ ...systemPorts, open }, checked, {
     signal: signalOf({ signal }),

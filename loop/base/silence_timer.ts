@@ -1,0 +1,56 @@
+import { clearImmediate, setImmediate } from "node:timers";
+
+/** A timer that is later than this was held up by a busy thread, which held up the input too. */
+const TIMER_SLACK_MS = 2;
+
+/** Tells when input has been silent for a while, and never takes a busy thread for a silence. */
+export class SilenceTimer {
+  readonly #onSilence: () => void;
+  #quietSinceMs = 0;
+  #cancelWait: (() => void) | undefined;
+  #outcome: PromiseWithResolvers<void> | undefined;
+
+  constructor(readonly gapMs: number, onSilence: () => void) {
+    this.#onSilence = onSilence;
+  }
+
+  /** Call when input comes. */
+  restart(): void {
+    this.stop();
+    this.#quietSinceMs = performance.now();
+    this.#wait(this.gapMs, () => this.#expire());
+  }
+
+  stop(): void {
+    this.#cancelWait?.();
+    this.#outcome?.resolve();
+    this.#cancelWait = this.#outcome = undefined;
+  }
+
+  /** Resolves when the silence now being timed, if any, is long enough or is broken. */
+  outcome(): Promise<void> | undefined {
+    return this.#cancelWait && (this.#outcome ??= Promise.withResolvers()).promise;
+  }
+
+  #expire(): void {
+    const lateMs = performance.now() - this.#quietSinceMs - this.gapMs;
+    // Timers count in whole milliseconds, so one can be early.
+    if (lateMs < 0) return this.#wait(-lateMs, () => this.#expire());
+    // Bytes may have come and not been read yet. They get a turn of the event loop, or after a
+    // hold-up as long again, up to one more gap.
+    this.#wait(lateMs > TIMER_SLACK_MS ? Math.min(lateMs, this.gapMs) : 0, () => {
+      this.stop();
+      this.#onSilence();
+    });
+  }
+
+  #wait(delayMs: number, then: () => void): void {
+    if (delayMs > 0) {
+      const timer = setTimeout(then, Math.ceil(delayMs));
+      this.#cancelWait = () => clearTimeout(timer);
+    } else {
+      const turn = setImmediate(then);
+      this.#cancelWait = () => clearImmediate(turn);
+    }
+  }
+}

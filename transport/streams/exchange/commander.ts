@@ -1,0 +1,204 @@
+import { checkKeys, show } from "../../../loop/base/checks.ts";
+import { toError } from "../../../loop/base/errors.ts";
+import { timedOut } from "../../../loop/base/timeout.ts";
+import type { Pacing } from "../../core/counted_write.ts";
+import { StreamConnection } from "../connection.ts";
+import { ReadQueue } from "../read_buffer.ts";
+import { toBytes } from "../settings.ts";
+import type { Connection, ExchangeOptions, WriteOptions } from "../types.ts";
+import { PACING_KEYS, pacingOf } from "../write_options.ts";
+import { LineSorter, Question, type ReplyRules } from "./line_sorter.ts";
+import { type Attempt, EXCHANGE_KEYS, type Limits, limitsOf } from "./queue.ts";
+import { UnsolicitedLines } from "./unsolicited.ts";
+
+/** Options of `ask` and `send`. Those given to the constructor are their defaults. */
+export interface CommandOptions extends ExchangeOptions, WriteOptions {
+  /** What is sent after each command. Default "\n". */
+  eol?: string;
+  /** Matches the last line of a reply. With neither this nor `prompt`, a reply is one line. */
+  until?: RegExp;
+  /** Text that ends a reply though no line ending follows it, such as ">>> ". It is left out. */
+  prompt?: string;
+  /** Matches the lines that are never part of a reply, such as RING. */
+  unsolicited?: RegExp;
+}
+
+const KEYS = ["eol", "until", "prompt", "unsolicited", ...EXCHANGE_KEYS, ...PACING_KEYS];
+
+/** CommandOptions that have been checked. */
+interface Rules extends ReplyRules {
+  eol: string;
+  limits: Limits;
+  pacing: Pacing | undefined;
+}
+
+function checkPattern(name: string, pattern: unknown): RegExp | undefined {
+  if (pattern === undefined || pattern instanceof RegExp) return pattern;
+  throw new TypeError(`${name} must be a RegExp, such as /^OK$/: got ${show(pattern)}`);
+}
+
+function checkLine(name: string, text: unknown): string {
+  if (typeof text !== "string") throw new TypeError(`${name} must be a string: got ${show(text)}`);
+  if (/[\r\n]/.test(text)) {
+    throw new TypeError(`${name} must not hold a line ending: got ${show(text)}`);
+  }
+  return text;
+}
+
+/**
+ * Asks questions of a device that speaks in lines: a modem, an SCPI instrument, a G-code machine or a
+ * shell. It has the connection's input until it is disposed, and accepts any line ending.
+ *
+ * @example
+ * ```ts no-eval
+ * import { Commander, openSerial } from "@proactor/io";
+ *
+ * await using port = await openSerial("/dev/ttyUSB2", { baudRate: 115200 });
+ * using modem = new Commander(port, { eol: "\r", until: /^(OK|ERROR)$/, timeout: 1000 });
+ * console.log(await modem.ask("AT+CSQ")); // ["+CSQ: 21,0", "OK"]
+ * ```
+ */
+export class Commander implements Disposable {
+  /**
+   * The lines that are no reply: those that match the `unsolicited` option, those that come between
+   * questions, and late replies. The newest 1000 are kept. If older ones were dropped, the loop throws
+   * a RangeError, and a new loop goes on from there.
+   */
+  readonly unsolicited: AsyncIterable<string>;
+
+  readonly #connection: StreamConnection;
+  readonly #options: CommandOptions;
+  readonly #defaults: Rules;
+  readonly #queue = new ReadQueue();
+  readonly #sorter: LineSorter;
+  #disposed = false;
+
+  /** Takes over the input of a port or socket. */
+  constructor(connection: Connection, options: CommandOptions = {}) {
+    if (!(connection instanceof StreamConnection)) {
+      throw new TypeError(`A Commander needs an open port or connection: got ${show(connection)}`);
+    }
+    this.#connection = connection;
+    this.#defaults = this.#check(options);
+    this.#options = { ...options };
+    const { buffer } = connection;
+    connection.checkOpen("make a Commander for");
+    if (connection.hasCommander) {
+      throw new Deno.errors.Busy(`Cannot make a Commander for ${buffer.name}: it has one already`);
+    }
+    connection.hasCommander = true;
+    const lines = this.unsolicited = new UnsolicitedLines(buffer.name);
+    this.#sorter = new LineSorter(buffer, lines, this.#defaults);
+    // Beneath an exchange that is running.
+    buffer.queues.splice(1, 0, this.#queue);
+    buffer.submit(this.#sorter, this.#queue).then(() => null, toError).then((error) => {
+      lines.end(this.#disposed ? null : error);
+      buffer.release(this.#queue, () => null);
+    });
+  }
+
+  /**
+   * Sends a command and gives the lines of its reply, less blank ones and the command's echo. Commands
+   * and exchanges run one at a time, in call order.
+   */
+  ask(command: string, options?: CommandOptions): Promise<string[]> {
+    return this.#run(command, options, true);
+  }
+
+  /** Sends, in its turn, a command that has no reply. */
+  async send(command: string, options?: CommandOptions): Promise<void> {
+    await this.#run(command, options, false);
+  }
+
+  /** Gives the input back to the connection, which stays open. Commands that are waiting reject. */
+  [Symbol.dispose](): void {
+    if (this.#disposed) return;
+    this.#disposed = true;
+    this.#connection.hasCommander = false;
+    this.#sorter.giveUp(this.#disposedError());
+    this.#connection.buffer.release(this.#queue, () => null);
+  }
+
+  #check(options: CommandOptions): Rules {
+    const limits = limitsOf(options, KEYS);
+    const { eol = "\n", prompt } = options;
+    const { encoding } = this.#connection.buffer.settings;
+    if (typeof eol !== "string" || /^(cr|lf|crlf)$/i.test(eol)) {
+      throw new TypeError(`eol must be the text to send, such as "\\r\\n": got ${show(eol)}`);
+    }
+    if (prompt === "") throw new RangeError("prompt must not be empty");
+    return {
+      eol,
+      limits,
+      pacing: pacingOf(options),
+      until: checkPattern("until", options.until),
+      unsolicited: checkPattern("unsolicited", options.unsolicited),
+      prompt: prompt === undefined
+        ? prompt
+        : toBytes("prompt", checkLine("prompt", prompt), encoding),
+    };
+  }
+
+  async #run(
+    command: string,
+    options: CommandOptions | undefined,
+    asks: boolean,
+  ): Promise<string[]> {
+    const connection = this.#connection;
+    if (options !== undefined) checkKeys(options, KEYS);
+    const rules = options ? this.#check({ ...this.#options, ...options }) : this.#defaults;
+    const { encoding } = connection.buffer.settings;
+    const bytes = toBytes("command", checkLine("command", command) + rules.eol, encoding);
+    connection.checkNotInExchange("a command would wait for it");
+    this.#checkOpen();
+    return await connection.exchanges.run(rules.limits, () => {
+      this.#checkOpen();
+      return this.#attempt(new Question(command, rules), bytes, rules.pacing, asks);
+    });
+  }
+
+  #attempt(
+    question: Question,
+    bytes: Uint8Array,
+    pacing: Pacing | undefined,
+    asks: boolean,
+  ): Attempt<string[]> {
+    const { buffer, transport } = this.#connection;
+    const sorter = this.#sorter;
+    const failing = new AbortController();
+    let sending = false;
+    return {
+      run: async () => {
+        // What has come so far is not the reply.
+        await buffer.catchUp(() => true);
+        failing.signal.throwIfAborted();
+        this.#checkOpen();
+        if (asks) sorter.listenFor(question);
+        else sorter.expectEcho(question.command);
+        // The stream may have ended, and then nothing would settle the question.
+        if (asks && buffer.end) sorter.take(buffer);
+        sending = true;
+        const sent = transport.send(bytes, failing.signal, pacing).then(() => sending = false);
+        return (await Promise.all([asks ? question.reply.promise : [], sent]))[0];
+      },
+      end(failure): void {
+        sorter.giveUp();
+        if (failure) failing.abort(failure.error);
+      },
+      timeoutError: (timeoutMs) =>
+        sending
+          ? timedOut(`send ${show(question.command)} to ${buffer.name}`, timeoutMs)
+          : sorter.timeoutError(question, timeoutMs),
+    };
+  }
+
+  #checkOpen(): void {
+    if (this.#disposed) throw this.#disposedError();
+    this.#connection.checkOpen("send a command to");
+  }
+
+  #disposedError(): Error {
+    const { name } = this.#connection.buffer;
+    return new Deno.errors.BadResource(`Cannot use the Commander of ${name}: it is disposed`);
+  }
+}

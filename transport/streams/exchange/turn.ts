@@ -1,0 +1,125 @@
+import { type AbortOptions, signalOf } from "../../../loop/base/checks.ts";
+import { ABORT_KEYS, timedOut } from "../../../loop/base/timeout.ts";
+import type { StreamTransport } from "../../core/stream_transport.ts";
+import { type ReadBuffer, ReadQueue } from "../read_buffer.ts";
+import { Reader } from "../reader.ts";
+import { toBytes } from "../settings.ts";
+import type { Turn, WriteOptions } from "../types.ts";
+import { hasWriteOptions, withWriteOptions } from "../write_options.ts";
+import type { Attempt } from "./queue.ts";
+
+/** One attempt of an exchange. It has the connection's input from when it runs until it ends. */
+export class ExchangeAttempt<T> implements Attempt<T> {
+  readonly queue = new ReadQueue();
+  /** Aborts when the attempt fails. */
+  readonly failing = new AbortController();
+  /** How many of its writes and drains are waiting. */
+  sending = 0;
+
+  readonly #work: (turn: Turn) => T | PromiseLike<T>;
+  #over = false;
+
+  constructor(
+    readonly buffer: ReadBuffer,
+    readonly transport: StreamTransport,
+    work: (turn: Turn) => T | PromiseLike<T>,
+  ) {
+    this.#work = work;
+  }
+
+  get readTimedOutMs(): number | undefined {
+    return this.queue.timedOutMs;
+  }
+
+  async run(): Promise<T> {
+    const { buffer } = this;
+    // Until the driver is empty, input still goes to a read that waits for it.
+    await buffer.catchUp(() => {
+      if (!this.#over) buffer.discard();
+      return !this.#over;
+    });
+    this.check();
+    buffer.queues.push(this.queue);
+    buffer.discard();
+    return await this.#work(new ExchangeTurn(this));
+  }
+
+  end(failure?: { error: unknown }): void {
+    this.#over = true;
+    if (failure) this.failing.abort(failure.error);
+    this.buffer.release(this.queue, () => failure ? failure.error : this.#overError());
+  }
+
+  timeoutError(timeoutMs: number): Error {
+    const wanted = this.queue.first?.request.wanted();
+    const { buffer } = this;
+    if (wanted && this.sending === 0) return buffer.timeoutError(wanted, this.queue, timeoutMs);
+    const stage = this.sending > 0
+      ? "Its request could not be sent: check flow control"
+      : "It was waiting for something other than its turn";
+    const error = timedOut(`finish an exchange with ${buffer.name}`, timeoutMs, stage);
+    return Object.assign(error, { partial: buffer.bytes.peek().slice() });
+  }
+
+  /** Throws once it is over. */
+  check(): void {
+    if (this.#over) throw this.#overError();
+  }
+
+  #overError(): Error {
+    return new Deno.errors.BadResource(
+      `Cannot use this turn on ${this.buffer.name}: its attempt is over`,
+    );
+  }
+}
+
+class ExchangeTurn extends Reader implements Turn {
+  readonly #attempt: ExchangeAttempt<unknown>;
+
+  constructor(attempt: ExchangeAttempt<unknown>) {
+    super(attempt.buffer, attempt.queue);
+    this.#attempt = attempt;
+  }
+
+  async write(data: BufferSource | Uint8Array | string, options?: WriteOptions): Promise<void> {
+    const { buffer, transport, failing } = this.#attempt;
+    const bytes = toBytes("data", data, buffer.settings.encoding);
+    await this.#send(() =>
+      hasWriteOptions(options)
+        ? withWriteOptions(
+          options,
+          transport.name,
+          (signal, pacing) => transport.send(bytes, this.#orFailing(signal), pacing),
+        )
+        : transport.send(bytes, failing.signal)
+    );
+  }
+
+  async drain(options?: AbortOptions): Promise<void> {
+    const signal = this.#orFailing(signalOf(options, ABORT_KEYS));
+    await this.#send(() => this.#attempt.transport.drain({ ...options, signal }));
+  }
+
+  protected get wasClosed(): boolean {
+    return false;
+  }
+
+  protected checkCanRead(): void {
+    this.#attempt.check();
+  }
+
+  #orFailing(signal: AbortSignal | undefined): AbortSignal {
+    const failing = this.#attempt.failing.signal;
+    return signal ? AbortSignal.any([signal, failing]) : failing;
+  }
+
+  async #send(send: () => Promise<void>): Promise<void> {
+    this.#attempt.check();
+    this.#attempt.sending++;
+    try {
+      await send();
+    } finally {
+      this.#attempt.sending--;
+    }
+  }
+}
