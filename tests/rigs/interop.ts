@@ -13,6 +13,7 @@ await runRig("interop", async () => {
     "python3-serial",
     "ser2net",
     "socat",
+    "tio",
     "tmux",
   ]);
   return await runSuite(Deno.execPath(), args);

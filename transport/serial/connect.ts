@@ -6,6 +6,7 @@ import { DirectIo, directIos } from "../../loop/sockets/direct_io.ts";
 import { checkProtocol, protocolFor } from "../core/protocol_link.ts";
 import type { Connected, Protocol } from "../core/types.ts";
 import type { SerialDevice } from "./devices/device.ts";
+import { checkTarget } from "./listing/filter.ts";
 import { checkOpenOptions, OPEN_KEYS } from "./options.ts";
 import { openTarget } from "./target.ts";
 import { DeviceTransport } from "./transport.ts";
@@ -79,6 +80,8 @@ class Handle implements SerialHandle {
 }
 
 async function openDevice(target: SerialTarget, options: SerialOptions): Promise<SerialDevice> {
+  // Before the options, which are missing when they were put in the target.
+  checkTarget(target);
   const checked = checkOpenOptions(options);
   const open = (signal?: AbortSignal): Promise<SerialDevice> => {
     const opening = openTarget(target, checked, signal);

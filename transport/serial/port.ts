@@ -111,7 +111,7 @@ class Port extends StreamConnection<DeviceTransport> implements SerialPort {
 }
 
 /**
- * Opens a serial port by path, URL or USB filter.
+ * Opens a serial port by path, URL, USB filter or entry from `listPorts`.
  *
  * @example
  * ```ts no-eval

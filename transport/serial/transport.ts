@@ -220,7 +220,7 @@ export class DeviceTransport extends StreamTransport implements SerialTransport 
     // The first looks come sooner, because some drivers overstate the queue.
     for (let mostMs = 1;; mostMs = Math.min(2 * mostMs, LONGEST_DRAIN_PAUSE_MS)) {
       this.#checkNotEnded(action);
-      const unsent = stop.aborted ? 0 : await this.#device.unsent();
+      const unsent = stop.aborted ? 0 : await this.#device.unsent(action === "close");
       this.#lastUnsent = unsent;
       if (unsent === 0) return;
       await sleep(Math.min(unsent * byteTimeMs(this.settings), mostMs), stop);

@@ -182,5 +182,5 @@ export interface PortInfo {
 /** Picks the one USB adapter that has all the given fields. */
 export type UsbFilter = Pick<PortInfo, "vendorId" | "productId" | "serialNumber">;
 
-/** A path, a URL (`rfc2217://`, `socket://`, `loop://`) or a USB filter. */
-export type SerialTarget = string | UsbFilter;
+/** A path, a URL (`rfc2217://`, `socket://`, `loop://`), an entry from `listPorts` or a USB filter. */
+export type SerialTarget = string | PortInfo | UsbFilter;

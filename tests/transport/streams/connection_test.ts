@@ -135,7 +135,7 @@ Deno.test("bad arguments are refused, and consume nothing", async () => {
   await assertRejects(() => connection.read(5 as never), TypeError, "max");
   await assertRejects(() => connection.readExactly(-1), RangeError, "count");
   await assertRejects(() => connection.readUntil(""), RangeError, "empty");
-  await assertRejects(() => connection.readLine({ timeout: 5 } as never), TypeError, "signal");
+  await assertRejects(() => connection.readLine({ timeoutMs: 5 } as never), TypeError, "signal");
   await assertRejects(
     () => connection.readLine(new AbortController().signal as never),
     TypeError,

@@ -40,8 +40,11 @@ export interface SerialDevice {
   watchLineErrors(sink: EventSink<LineError>): Promise<StopWatching>;
   getErrorCounts(): Promise<ErrorCounts>;
   getQueueSizes(): Promise<QueueSizes>;
-  /** How many bytes the channel took that have not left the port. At least 1 while any is leaving. */
-  unsent(): Promise<number>;
+  /**
+   * How many bytes the channel took that have not left the port. At least 1 while any is leaving.
+   * `closing` says that no control will follow, so the driver may be asked in a way that blocks them.
+   */
+  unsent(closing?: boolean): Promise<number>;
   /** Gives the count of output bytes thrown away that the channel had reported as written. */
   discard(direction: DiscardDirection): Promise<number>;
   /**
