@@ -19,7 +19,7 @@ function survives(event: Event): boolean {
   return !event.cancelable || /\$deno\$(repl|jupyter)\./.test(Deno.mainModule) ||
     (event.type === "unhandledrejection" && process.listenerCount("unhandledRejection") > 0) ||
     process.listenerCount("uncaughtException") > 0 ||
-    process.hasUncaughtExceptionCaptureCallback();
+    process.hasUncaughtExceptionCaptureCallback?.();
 }
 
 /**

@@ -8,6 +8,10 @@ const TESTS = import.meta.dirname!;
 /** These need programs that only their own rigs install. */
 const RIG_FOLDERS = ["interop", "headers", "drivers", "firmware", "firmware_compat"]
   .map((name) => join(TESTS, name));
+/** Before 2.8, Deno refuses the sanitizer settings in deno.json, and has the sanitizers on anyway. */
+const CONFIG = /^2\.[0-7]\./.test(Deno.version.deno)
+  ? "--no-config"
+  : `--config=${join(TESTS, "..", "deno.json")}`;
 /** The flags of `deno test` whose value may be the next argument, which is then not a path. */
 export const VALUE_FLAGS = [
   "--filter",
@@ -41,7 +45,7 @@ export async function runTests(args: readonly string[]): Promise<number> {
         "test",
         "-A",
         "--no-check",
-        `--config=${join(TESTS, "..", "deno.json")}`,
+        CONFIG,
         `--import-map=${path}`,
         ...selection(ours),
         ...args,
