@@ -6,7 +6,7 @@ import { createPtyPair, createVirtualPair } from "@proactor/io/testing";
 
 /** Answers "ID?" with its name, and "LOG" with five readings. */
 async function playThermometer(port: SerialPort): Promise<void> {
-  for (let command; (command = await port.readLine()) !== null;) {
+  for await (const command of port.lines()) {
     if (command === "ID?") await port.write("Thermometer 1.0\r\n");
     if (command !== "LOG") continue;
     for (let reading = 0; reading < 5; reading++) {
@@ -25,8 +25,11 @@ async function pretend(): Promise<void> {
   console.log(`Opened ${near}, with a pretend thermometer on ${far}.`);
 
   console.log("\nA request and its reply:\n  > ID?");
-  await port.write("ID?\r\n");
-  console.log(`  < ${await port.readLine({ signal: AbortSignal.timeout(10_000) })}`);
+  const name = await port.exchange(async (turn) => {
+    await turn.write("ID?\r\n");
+    return await turn.readLine();
+  }, { timeout: 10_000 });
+  console.log(`  < ${name}`);
 
   console.log("\nA stream pipeline, from bytes to degrees:\n  > LOG");
   await port.write("LOG\r\n");

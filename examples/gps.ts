@@ -3,7 +3,6 @@
 //   deno run --allow-ffi examples/gps.ts /dev/ttyUSB0
 
 import { openSerial } from "@proactor/io";
-import { TextLineStream } from "@std/streams";
 
 /** The fields of a sentence such as `$GPGGA,…*47`, or none if its checksum is wrong. */
 function fieldsOf(line: string): string[] {
@@ -18,10 +17,13 @@ function degrees(field: string, hemisphere: string): string {
   return (hemisphere === "S" || hemisphere === "W" ? -value : value).toFixed(5);
 }
 
+if (Deno.args.length === 0) {
+  console.error("Usage: deno run --allow-ffi gps.ts PORT");
+  Deno.exit(2);
+}
 await using port = await openSerial(Deno.args[0], { baudRate: 9600 });
-const lines = port.readable.pipeThrough(new TextDecoderStream()).pipeThrough(new TextLineStream());
 
-for await (const line of lines) {
+for await (const line of port.lines()) {
   const [type, , latitude, northSouth, longitude, eastWest, quality, satellites] = fieldsOf(line);
   if (!type?.endsWith("GGA")) continue;
   const position = `${degrees(latitude, northSouth)}, ${degrees(longitude, eastWest)}`;

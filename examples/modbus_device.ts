@@ -19,6 +19,10 @@ function answer(code: number, data: Uint8Array): number[] {
   return [code, 2 * count, ...modbus.toBytes(REGISTERS.slice(first, first + count))];
 }
 
+if (Deno.args.length === 0) {
+  console.error("Usage: deno run --allow-ffi modbus_device.ts PORT");
+  Deno.exit(2);
+}
 await using port = await openSerial(Deno.args[0], modbus.LINE);
 console.log(`Unit ${modbus.UNIT} is listening on ${port.path}`);
 

@@ -4,8 +4,12 @@
 //   deno run --allow-ffi --allow-net examples/tcp_bridge.ts /dev/ttyUSB0 [TCP_PORT] [HOST]
 
 import { type Connection, openSerial, startServer } from "@proactor/io";
-import { delay } from "@std/async";
+import { setTimeout as delay } from "node:timers/promises";
 
+if (Deno.args.length === 0) {
+  console.error("Usage: deno run --allow-ffi --allow-net tcp_bridge.ts PORT [TCP_PORT] [HOST]");
+  Deno.exit(2);
+}
 const [path, tcpPort = 7000, hostname = "127.0.0.1"] = Deno.args;
 await using serial = await openSerial(path, { baudRate: 115200 });
 let client: Connection | undefined;
