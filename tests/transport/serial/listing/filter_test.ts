@@ -70,6 +70,11 @@ Deno.test("a bad target is refused, with the reason", async () => {
   }
 });
 
+Deno.test("node-serialport's single argument is shown the right call", async () => {
+  const open = () => openSerial({ path: "x", baudRate: 9600 } as never, undefined as never);
+  await assertRejects(open, TypeError, 'as in openSerial("x", { baudRate: 9600 })');
+});
+
 Deno.test("an entry from listPorts opens its path", async () => {
   const entry = adapter("loop://", "A", { manufacturer: "FTDI", product: "X", stablePath: "/x" });
   await using port = await openSerial(entry, OPTIONS);

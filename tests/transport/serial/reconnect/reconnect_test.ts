@@ -111,6 +111,9 @@ Deno.test("a signal that aborts between two reads ends each kind of reading quie
       while (await port.readLine() !== null) await stop();
     },
     async (port, stop) => {
+      for await (const _ of port.lines()) await stop();
+    },
+    async (port, stop) => {
       while (await port.read() !== null) await stop();
     },
     async (port, stop) => {
@@ -126,6 +129,18 @@ Deno.test("a signal that aborts between two reads ends each kind of reading quie
       ends.push(await port.closed);
     }
     assertEquals(ends, [null]);
+  }
+});
+
+Deno.test("each port gets the stream options", async () => {
+  const options = { ...OPTIONS, limit: 4, lineEnding: "cr", encoding: "latin1" } as const;
+  let count = 0;
+  for await (const port of reconnecting("loop://", options)) {
+    await port.write(Uint8Array.of(0xb0, 0x0d, ...encode("too long")));
+    assertEquals(await port.readLine(), "°");
+    await assertRejects(() => port.readLine(), RangeError, "limit of 4");
+    await port.close();
+    if (++count === 2) break;
   }
 });
 
