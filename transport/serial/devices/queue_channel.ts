@@ -6,6 +6,14 @@ import type { Channel, ReadDone, WriteDone } from "../../../loop/completion/chan
 /** How much output the channel takes ahead of its device, as much as a Linux UART driver does. */
 const OUTPUT_CAPACITY = 4096;
 
+/** What a QueueChannel asks of its device. */
+export interface QueueOwner {
+  /** Called when input was read or output was written. */
+  changed(): void;
+  /** Adds to `input` whatever has reached this machine already. It never rejects. */
+  fetchInput(): void | Promise<void>;
+}
+
 /**
  * The channel of a port that no OS driver is behind. Its device fills `input`, empties `output`,
  * and then calls `wake`.
@@ -15,16 +23,15 @@ export class QueueChannel implements Channel {
   readonly output: ByteQueue = new ByteQueue();
   onHangUp?: (error: Error) => void;
 
-  readonly #onChange: () => void;
+  readonly #owner: QueueOwner;
   #read: { max: number; done: ReadDone; cancelled: boolean } | undefined;
   #write: { bytes: Uint8Array; done: WriteDone; cancelled: boolean } | undefined;
   #failure: ((action: string) => Error) | undefined;
   #hangUpDue = false;
   #completing: Promise<void> | undefined;
 
-  /** `onChange` is called when input was read or output was written. */
-  constructor(readonly name: string, onChange: () => void) {
-    this.#onChange = onChange;
+  constructor(readonly name: string, owner: QueueOwner) {
+    this.#owner = owner;
   }
 
   read(max: number, done: ReadDone): void {
@@ -36,13 +43,21 @@ export class QueueChannel implements Channel {
     const count = this.#failure ? 0 : Math.min(bytes.length, OUTPUT_CAPACITY - this.output.length);
     if (count === 0) return 0;
     this.output.push(bytes.subarray(0, count));
-    this.#onChange();
+    this.#owner.changed();
     return count;
   }
 
   write(bytes: Uint8Array, done: WriteDone): void {
     this.#write = { bytes, done, cancelled: false };
     this.wake();
+  }
+
+  catchUp(): void | Promise<void> {
+    const deliver = (): void => {
+      if (this.#readIsDue()) this.#completeRead();
+    };
+    const fetching = this.#owner.fetchInput();
+    return fetching ? fetching.then(deliver) : deliver();
   }
 
   cancelRead(): void {
@@ -115,7 +130,7 @@ export class QueueChannel implements Channel {
       return done(NO_BYTES, this.#failure!(`read from ${this.name}`));
     }
     const chunk = this.input.take(max);
-    this.#onChange();
+    this.#owner.changed();
     done(chunk, null);
   }
 

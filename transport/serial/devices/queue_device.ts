@@ -29,7 +29,10 @@ export abstract class QueueDevice implements SerialDevice {
   readonly #errorSinks = new Set<EventSink<LineError>>();
 
   constructor(readonly path: string, public settings: SerialSettings) {
-    this.channel = new QueueChannel(show(path), () => this.pump());
+    this.channel = new QueueChannel(show(path), {
+      changed: () => this.pump(),
+      fetchInput: () => this.fetchInput(),
+    });
   }
 
   abstract configure(settings: SerialSettings): Promise<void>;
@@ -38,6 +41,11 @@ export abstract class QueueDevice implements SerialDevice {
 
   /** Moves whatever can move between the channel's queues and the far end. */
   protected abstract pump(): void;
+
+  /** Adds to the channel's input whatever has arrived already, and waits for no more. */
+  protected fetchInput(): void | Promise<void> {
+    this.pump();
+  }
 
   getSignals(): Promise<InputSignals> {
     return this.attempt("read the signals of", () => ({ ...this.#levels }));

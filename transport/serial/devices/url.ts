@@ -27,10 +27,16 @@ function parseServer(text: string, scheme: string): Server {
     throw new TypeError(`The URL must be ${scheme}://HOST:PORT: got ${show(text)}`);
   }
   const query = Object.fromEntries(url.searchParams);
-  checkKeys(query, ["replyTimeout"], { timeout: "replyTimeout" });
-  const { replyTimeout = `${DEFAULT_REPLY_TIMEOUT_MS}` } = query;
+  const known = ["replyTimeout", ...scheme === "rfc2217" ? ["ign_set_control"] : []];
+  checkKeys(query, known, { timeout: "replyTimeout" });
+  const { replyTimeout = `${DEFAULT_REPLY_TIMEOUT_MS}`, ign_set_control: ignore } = query;
+  // pyserial takes any value for a yes, even "false".
+  if (ignore && !/^(1|true)$/i.test(ignore)) {
+    throw new TypeError(`ign_set_control takes no value: got ${show(ignore)}`);
+  }
   const value = /^\d+$/.test(replyTimeout) ? Number(replyTimeout) : replyTimeout;
-  return { hostname, port, replyTimeoutMs: checkNumber("replyTimeout", value, 1, 3_600_000) };
+  const replyTimeoutMs = checkNumber("replyTimeout", value, 1, 3_600_000);
+  return { hostname, port, replyTimeoutMs, answersControls: ignore === undefined };
 }
 
 /** Checks a URL, and touches nothing. */

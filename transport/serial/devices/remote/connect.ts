@@ -3,11 +3,13 @@ import { show } from "../../../../loop/base/checks.ts";
 import { netError } from "../../../../loop/base/net_errors.ts";
 import { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
 
-/** Where a remote port is, and how long its server may take to answer. */
+/** Where a remote port is, and what answers to expect of its server. */
 export interface Server {
   hostname: string;
   port: number;
   replyTimeoutMs: number;
+  /** False for an RFC 2217 server that does not acknowledge lines, break or flow control. */
+  answersControls: boolean;
 }
 
 /** Connects to the server of the port at `url`. */

@@ -17,15 +17,15 @@ const LONGEST_QUOTE = 120;
 /** A port on an RFC 2217 server. */
 export class Rfc2217Device extends TelnetDevice {
   readonly #replies = new Replies();
-  readonly #replyTimeoutMs: number;
+  readonly #server: Server;
   /** Aborts when the negotiation is over, for better or worse. */
   readonly #negotiation = new AbortController();
   #refusal: string | undefined;
   #knowsLevels = false;
 
-  constructor(url: string, settings: SerialSettings, link: ConnChannel, replyTimeoutMs: number) {
+  constructor(url: string, settings: SerialSettings, link: ConnChannel, server: Server) {
     super(url, settings, link);
-    this.#replyTimeoutMs = replyTimeoutMs;
+    this.#server = server;
   }
 
   /** Connects, negotiates and configures. Input that comes meanwhile is kept. */
@@ -37,7 +37,7 @@ export class Rfc2217Device extends TelnetDevice {
   ): Promise<Rfc2217Device> {
     refuseRs485(`open ${show(url)}`, options.settings);
     const link = await connect(url, server, signal);
-    const device = new Rfc2217Device(url, options.settings, link, server.replyTimeoutMs);
+    const device = new Rfc2217Device(url, options.settings, link, server);
     try {
       await abortable(device.#start(options), signal);
       return device;
@@ -120,7 +120,7 @@ export class Rfc2217Device extends TelnetDevice {
     } else if (command === com.COMMAND.lineState) {
       for (const type of LINE_ERRORS) if (value & com.LINE_ERROR_BITS[type]) this.noteError(type);
     }
-    this.#replies.receive(message);
+    if (this.#isAnswered(message)) this.#replies.receive(message);
   }
 
   protected override lose(reason: string, code?: string): void {
@@ -132,12 +132,12 @@ export class Rfc2217Device extends TelnetDevice {
   async #start({ settings, ...lines }: OpenOptions): Promise<void> {
     const action = `open ${this.channel.name}`;
     this.pump();
-    await sleep(this.#replyTimeoutMs, this.#negotiation.signal);
+    await sleep(this.#server.replyTimeoutMs, this.#negotiation.signal);
     if (this.#refusal) throw notSupported(action, this.#refusal);
     this.channel.check("open");
     if (!this.#negotiation.signal.aborted) {
       throw new Deno.errors.TimedOut(
-        `Cannot ${action}: the server did not agree to RFC 2217 in ${this.#replyTimeoutMs} ms. If it passes plain bytes, use socket://`,
+        `Cannot ${action}: the server did not agree to RFC 2217 in ${this.#server.replyTimeoutMs} ms. If it passes plain bytes, use socket://`,
       );
     }
     // Some servers answer no control command, and none does about lines that its port lacks.
@@ -179,9 +179,11 @@ export class Rfc2217Device extends TelnetDevice {
   /** Sends a request, and gives the value in its reply. */
   async #ask(action: string, what: string, request: com.Message): Promise<number> {
     this.channel.check(action);
-    const timeoutMs = Math.ceil(this.#replyTimeoutMs + this.backlogMs);
+    const timeoutMs = Math.ceil(this.#server.replyTimeoutMs + this.backlogMs);
     const replied = this.#replies.expect(request, timeoutMs);
-    this.send(com.encodeMessage(request));
+    // A request that gets no answer is done once it is on its way, where a close cannot drop it.
+    const sent = this.#isAnswered(request) ? undefined : () => this.#replies.receive(request);
+    this.send(com.encodeMessage(request), sent);
     const reply = await replied;
     if (reply) return reply.value!;
     this.channel.check(action);
@@ -189,10 +191,16 @@ export class Rfc2217Device extends TelnetDevice {
       ? ": it has suspended the connection"
       : this.inputIsFull
       ? `: its answer would be behind ${INPUT_CAPACITY} bytes of unread input`
+      : request.command === com.COMMAND.control
+      ? ". If it never does, add ?ign_set_control to the URL"
       : "";
     throw new Deno.errors.TimedOut(
       `Cannot ${action} ${this.channel.name}: the server did not answer about ${what} in ${timeoutMs} ms${cause}`,
     );
+  }
+
+  #isAnswered({ command }: com.Message): boolean {
+    return command !== com.COMMAND.control || this.#server.answersControls;
   }
 
   /** Sends a request, and does not wait for its reply. */

@@ -1,6 +1,6 @@
 import { notSupported } from "../../../../loop/base/errors.ts";
 import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
-import type { SerialSettings } from "../../types.ts";
+import type { DiscardDirection, SerialSettings } from "../../types.ts";
 import { type Parcel, TcpDevice } from "./tcp_device.ts";
 
 /** A port whose server passes bytes and nothing else. Its settings are the server's business. */
@@ -34,6 +34,19 @@ export class SocketDevice extends TcpDevice {
 
   override getErrorCounts(): Promise<never> {
     return this.#refuse("count the line errors of");
+  }
+
+  override async discard(direction: DiscardDirection): Promise<number> {
+    if (direction === "output") return await super.discard(direction);
+    this.ignoringInput = true;
+    try {
+      // The output goes first, or it would be sent while the socket is being emptied.
+      const count = await super.discard(direction);
+      await this.fetchInput();
+      return count;
+    } finally {
+      this.ignoringInput = false;
+    }
   }
 
   protected get allConfirmed(): boolean {

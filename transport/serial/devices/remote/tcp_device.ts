@@ -7,6 +7,8 @@ import { QueueDevice } from "../queue_device.ts";
 /** How much unread input is held. What the server says about the port comes behind its bytes. */
 export const INPUT_CAPACITY = 1024 * 1024;
 const LONGEST_READ = 64 * 1024;
+/** Enough reads to empty the largest socket buffer. It ends the catching up with a flood. */
+const MOST_READS_TO_CATCH_UP = 128;
 /** How long a close that has no output at stake waits for the server to let the port go. */
 const GOODBYE_MS = 500;
 
@@ -26,6 +28,7 @@ export abstract class TcpDevice extends QueueDevice {
   /** Aborts when nothing more will come from the server. */
   readonly #lost = new AbortController();
   #reading = false;
+  #readsDone = 0;
   #sending: Parcel | undefined;
   #writeError: Error | null = null;
   #closing = false;
@@ -89,6 +92,14 @@ export abstract class TcpDevice extends QueueDevice {
     this.channel.wake();
   }
 
+  protected override async fetchInput(): Promise<void> {
+    for (let reads = 0; this.#reading && reads < MOST_READS_TO_CATCH_UP; reads++) {
+      const before = this.#readsDone;
+      await this.#link.catchUp();
+      if (this.#readsDone === before) return;
+    }
+  }
+
   /** Adds to the port's input. `bytes` and their buffer are given up. */
   protected addInput(bytes: Uint8Array<ArrayBuffer>): void {
     if (!this.ignoringInput) this.channel.input.adopt(bytes);
@@ -120,6 +131,7 @@ export abstract class TcpDevice extends QueueDevice {
 
   readonly #read = (chunk: Uint8Array<ArrayBuffer> | null, error: Error | null): void => {
     this.#reading = false;
+    this.#readsDone++;
     if (this.#lost.signal.aborted) return;
     try {
       if (chunk?.length) this.received(chunk);

@@ -18,6 +18,7 @@ export abstract class TelnetDevice extends TcpDevice {
   protected readonly held = { everything: false, output: false };
 
   readonly #commands = new ByteQueue();
+  readonly #onCommandsSent: (() => void)[] = [];
   readonly #window = new SendWindow();
   readonly #options = new TelnetOptions((command) => this.#queue(command));
   readonly #parser = new TelnetParser({
@@ -56,8 +57,10 @@ export abstract class TelnetDevice extends TcpDevice {
     return this.#window.allConfirmed;
   }
 
-  protected send(command: Uint8Array): void {
+  /** Sends a command ahead of the output. `onSent` is called as it goes to the connection. */
+  protected send(command: Uint8Array, onSent?: () => void): void {
     this.#queue(command);
+    if (onSent) this.#onCommandsSent.push(onSent);
     this.pump();
   }
 
@@ -69,7 +72,10 @@ export abstract class TelnetDevice extends TcpDevice {
     if (this.held.everything) return undefined;
     const byteMs = byteTimeMs(this.settings);
     if (!this.inputIsFull && this.#window.takeMark(byteMs)) this.#queue(MARK);
-    if (this.#commands.length > 0) return { bytes: this.#commands.take(), outputWithin: () => 0 };
+    if (this.#commands.length > 0) {
+      for (const onSent of this.#onCommandsSent.splice(0)) onSent();
+      return { bytes: this.#commands.take(), outputWithin: () => 0 };
+    }
     const { output } = this.channel;
     const room = this.inputIsFull ? output.length : this.#window.room(byteMs);
     if (this.held.output || room === 0 || output.length === 0) return undefined;

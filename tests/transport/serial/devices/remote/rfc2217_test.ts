@@ -68,7 +68,7 @@ Deno.test("a server that answers no line request opens, and only a line call fai
   await using link = await connect({}, { reply }, IMPATIENT);
   await Promise.all([
     assertRejects(() => link.port.getSignals(), TimedOut, "about the lines"),
-    assertRejects(() => link.port.setSignals({ dtr: false }), TimedOut, "about DTR"),
+    assertRejects(() => link.port.setSignals({ dtr: false }), TimedOut, "?ign_set_control"),
   ]);
   await link.port.write("on");
   assertEquals(await receive(link.session, 2), encode("on"));
@@ -271,4 +271,28 @@ Deno.test("the output queue counts what the server has not taken", async () => {
   assertLess(0, (await link.port.getQueueSizes()).output);
   await receive(link.session, 8 * KiB);
   await eventually(async () => (await link.port.getQueueSizes()).output === 0);
+});
+
+Deno.test("with ?ign_set_control, lines and flow control need no answer, and a close loses none", async () => {
+  const reply = (command: number, value: number[]) => command === 5 ? null : value;
+  await using link = await connect({ flowControl: "software" }, { reply }, "?ign_set_control");
+  await link.port.sendBreak(1);
+  await link.port.setSignals({ dtr: false, rts: true });
+  await link.port.setSignals({ rts: false });
+  await link.port.close();
+  await link.session.ended;
+  assertEquals(link.session.commands.slice(8), [[5, 5], [5, 6], [5, 9], [5, 11], [5, 12]]);
+});
+
+Deno.test("with ?ign_set_control, a wrong answer about a line is ignored, but not about a setting", async () => {
+  const reply = (command: number, value: number[]) => [3, 5].includes(command) ? [1] : value;
+  await using link = await connect({}, { reply }, "?ign_set_control&replyTimeout=60000");
+  await link.port.configure({ flowControl: "hardware" });
+  await assertRejects(() => link.port.configure({ parity: "odd" }), NotSupported, "parity");
+});
+
+Deno.test("?ign_set_control is for rfc2217:// only, and cannot be given a no", async () => {
+  const open = (url: string) => openSerial(url, { baudRate: 9600, signal: AbortSignal.abort() });
+  await assertRejects(() => open("socket://127.0.0.1:1?ign_set_control"), TypeError, "Unknown");
+  await assertRejects(() => open("rfc2217://127.0.0.1:1?ign_set_control=0"), TypeError, "no value");
 });
