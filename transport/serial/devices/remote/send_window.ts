@@ -36,9 +36,10 @@ export class SendWindow {
     return this.#answers ? this.#sent - this.#confirmed : 0;
   }
 
-  /** How many more bytes may be sent to a port that takes `byteMs` over each. */
+  /** How many bytes may be sent before the next mark, to a port that takes `byteMs` over each. */
   room(byteMs: number): number {
-    return Math.max(0, sizeFor(byteMs) - this.unconfirmed);
+    const size = sizeFor(byteMs);
+    return Math.max(0, Math.min(size - this.unconfirmed, Math.ceil(size / MARKS_PER_WINDOW)));
   }
 
   noteSent(count: number): void {

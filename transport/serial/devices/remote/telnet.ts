@@ -8,7 +8,7 @@ export const WILL = 251;
 const SB = 250;
 const SE = 240;
 
-/** The most bytes in a subnegotiation. Only a server's signature has more than six. */
+/** The most bytes in a subnegotiation. Only a signature has more than six. */
 export const LONGEST_SUBNEGOTIATION = 1024;
 
 /** What a Telnet stream holds, in order. */
@@ -87,9 +87,7 @@ export class TelnetParser {
   #collect(byte: number): void {
     this.#state = "subnegotiation";
     if (this.#subnegotiation.length === LONGEST_SUBNEGOTIATION) {
-      throw new RangeError(
-        `the server sent a Telnet subnegotiation of more than ${LONGEST_SUBNEGOTIATION} bytes`,
-      );
+      throw new RangeError(`a Telnet subnegotiation had more than ${LONGEST_SUBNEGOTIATION} bytes`);
     }
     this.#subnegotiation.push(byte);
   }

@@ -30,7 +30,7 @@ export abstract class TelnetDevice extends TcpDevice {
   /** Nothing is sent or received before the first `pump`. */
   constructor(url: string, settings: SerialSettings, link: ConnChannel) {
     super(url, settings, link);
-    this.#options.offer();
+    this.#options.offer("client");
     for (let sent = 0; sent < PROBES; sent++) this.#queue(MARK);
   }
 

@@ -5,7 +5,10 @@ const SUPPRESS_GO_AHEAD = 3;
 export const TIMING_MARK = 6;
 export const COM_PORT = 44;
 
-/** The options that this client has, and will let the server have. */
+/** Which end of the connection this is. */
+export type Role = "client" | "server";
+
+/** The options that this end has, and will let the other have. */
 const KNOWN = [BINARY, SUPPRESS_GO_AHEAD, COM_PORT];
 
 /** One direction's options: each that is asked for or on, and how we say yes and no to them. */
@@ -31,16 +34,17 @@ export class TelnetOptions {
   }
 
   /** Asks for the options that a serial port needs. */
-  offer(): void {
+  offer(role: Role): void {
+    const client = role === "client" ? this.#ours : this.#theirs;
     for (const option of KNOWN) {
-      for (const side of option === COM_PORT ? [this.#ours] : [this.#ours, this.#theirs]) {
+      for (const side of option === COM_PORT ? [client] : [this.#ours, this.#theirs]) {
         side.states.set(option, "asked");
         this.#send(negotiation(side.yes, option));
       }
     }
   }
 
-  /** Answers the server. If a port cannot work after what it said, gives the reason. */
+  /** Answers the other end. If a client cannot work after what its server said, gives the reason. */
   receive(verb: number, option: number): string | undefined {
     const side = verb === DO || verb === DONT ? this.#ours : this.#theirs;
     const state = side.states.get(option);
