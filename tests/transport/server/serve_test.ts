@@ -171,6 +171,7 @@ Deno.test("no data is sent from a suspend until the resume, and a purge drops it
     const first = await reading;
     await shared.device.write("fresh\n");
     const all = decode(Uint8Array.of(...first, ...await client.readUntil("\n")));
+    // The data may come on either side of the purge's reply, whose code is a "p".
     assertEquals(all.replace(/[^a-z]|p/g, ""), expected);
   }
 });
