@@ -16,7 +16,8 @@ const LISTEN: Flag<Address> = {
   value: "ADDRESS",
   takes: "[HOST:]TCP_PORT, as in 2217, 0.0.0.0:2217 or [::1]:2217",
   parse(text): Address | undefined {
-    const [, bracketed, hostname = bracketed ?? "127.0.0.1", port] = ADDRESS.exec(text) ?? [];
+    const [, ipv6, name, port] = ADDRESS.exec(text) ?? [];
+    const hostname = ipv6 ?? name ?? "127.0.0.1";
     return Number(port) <= 0xffff ? { hostname, port: Number(port) } : undefined;
   },
 };

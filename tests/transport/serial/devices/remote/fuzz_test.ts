@@ -92,11 +92,11 @@ Deno.test("telnet: a write that is cut short counts the bytes that a server woul
 Deno.test("URLs: hosts, ports and the timeout are read", () => {
   assertEquals(parseUrl("RFC2217://[::1]:2217/?replyTimeout=250"), {
     scheme: "rfc2217",
-    server: { hostname: "::1", port: 2217, replyTimeoutMs: 250 },
+    server: { hostname: "::1", port: 2217, replyTimeoutMs: 250, answersControls: true },
   });
   assertEquals(parseUrl("socket://lab-1.example:80"), {
     scheme: "socket",
-    server: { hostname: "lab-1.example", port: 80, replyTimeoutMs: 5000 },
+    server: { hostname: "lab-1.example", port: 80, replyTimeoutMs: 5000, answersControls: true },
   });
 });
 
