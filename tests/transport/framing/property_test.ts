@@ -3,6 +3,7 @@ import { stub } from "@std/testing/mock";
 import * as fc from "fast-check";
 import { ByteQueue } from "../../../loop/base/byte_queue.ts";
 import * as framing from "../../../transport/framing/mod.ts";
+import { scriptedConnection } from "../../support/scripted_channel.ts";
 import { bytesOf, chunkSizes, forAll, hex, join, run, split } from "./support.ts";
 
 // Mostly bytes that mean something to a framer, or chance would seldom reach the hard cases.
@@ -45,6 +46,21 @@ for (const [name, fields] of Object.entries(ANY_OPTIONS)) {
         }),
       );
       assertEquals(pieces, whole);
+    });
+  });
+
+  Deno.test(`readFrame gives the frames and reports of ${name}`, async () => {
+    await forAll(fc.record(fields), anyInput, chunkSizes, async (options, input, sizes) => {
+      const [frames, damage] = [[], []];
+      const decoder = new framing[name]({ ...options, onDamage: (report) => damage.push(report) });
+      const { connection, channel } = scriptedConnection();
+      const chunks = split(input, sizes).filter(({ length }) => length > 0);
+      const feeding = channel.feed(...chunks.map((chunk) => chunk.slice()), null);
+      for (let frame; (frame = await connection.readFrame(decoder));) frames.push(frame);
+      await feeding;
+      const piped = await run(framing[name], options, [input]);
+      assertEquals(isGate ? join(frames) : frames, isGate ? join(piped.frames) : piped.frames);
+      assertEquals(damage, piped.damage);
     });
   });
 

@@ -118,8 +118,10 @@ export class LineSorter implements Request<void> {
     try {
       length = LINE_ENDINGS.any.find(buffer, this.#scanned);
     } catch (error) {
-      if (this.#question) this.#question.fault = toError(error);
-      else this.#unsolicited.add(toError(error));
+      const question = this.#question;
+      if (!question) this.#unsolicited.add(toError(error));
+      else if (question.rules.until || question.rules.prompt) question.fault = toError(error);
+      else this.giveUp(toError(error));
       this.#scanned = 0;
       return true;
     }
@@ -154,7 +156,6 @@ export class LineSorter implements Request<void> {
       question.lines.push(text);
       isLast ||= until ? matches(text, until) : !prompt;
     }
-    if (question.fault && !until && !prompt) isLast = true;
     if (!isLast) return;
     this.giveUp(question.fault);
     question.reply.resolve(question.lines);
