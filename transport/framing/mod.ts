@@ -1,7 +1,7 @@
 /**
  * Transform streams that cut bytes into frames, and SLIP and COBS encoders. Each has a maximum
  * frame size, reports a damaged frame without erroring the stream, and finds the next good one.
- * For lines and plain delimiters, use `@std/streams`.
+ * A connection's `readFrame` takes any of the decoders, to read one frame with a timeout.
  *
  * @example
  * ```ts no-eval

@@ -22,6 +22,7 @@ async function play(options, before, command, after, size) {
   await eventually(() => channel.sent.length > 0);
   assertEquals(decode(channel.sent), command + (options.eol ?? "\n"));
   await feed(after);
+  await delay(0);
   await connection.close();
   return [await reply, await Array.fromAsync(commander.unsolicited)];
 }
