@@ -1,8 +1,8 @@
 // After a deliberate change: `deno task test tests/release/api_test.ts -- --update`
 
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertLess } from "@std/assert";
 import { join } from "node:path";
-import { deno, ENTRY_POINTS, ignore, read, ROOT } from "./tree.ts";
+import { deno, ENTRY_POINTS, filesIn, ignore, read, ROOT } from "./tree.ts";
 
 const LIST = "tests/release/api.txt";
 
@@ -33,6 +33,45 @@ Deno.test("the public API is the one in api.txt", { ignore }, async () => {
   }
   if (Deno.args.includes("--update")) await Deno.writeTextFile(join(ROOT, LIST), lines.join("\n"));
   assertEquals(lines, read(LIST).split("\n"));
+});
+
+/** Each declaration of a list, and the entry point and type that it belongs to. */
+function declarationsIn(list: string) {
+  let [entry, type] = ["", ""];
+  return list.split("\n").filter(Boolean).map((line) => {
+    if (line.startsWith("#")) entry = line;
+    if (!line.startsWith(" ")) type = /(?:class|interface) (\w+)/.exec(line)?.[1] ?? "";
+    // Whether a function is declared async is no part of its type.
+    return {
+      owner: `${entry} ${type}`,
+      tokens: line.replace("async ", "").match(/\w+|\S/g)!,
+      line,
+    };
+  });
+}
+
+/** The declarations of `released` that `today` has neither unchanged nor with additions only. */
+function missingFrom(today: string, released: string) {
+  const offered = Map.groupBy(declarationsIn(today), ({ owner }) => owner);
+  return declarationsIn(released).filter(({ owner, tokens }) =>
+    !offered.get(owner)?.some((now) =>
+      now.tokens[0] === tokens[0] &&
+      now.tokens.reduce((count, token) => count + Number(token === tokens[count]), 0) ===
+        tokens.length
+    )
+  ).map(({ line }) => line.trim());
+}
+
+Deno.test("today's API offers all of every release's", { ignore }, () => {
+  const today = read(LIST);
+  const releases = filesIn("tests/release", ".txt").filter((path) => /api-[\d.]+txt$/.test(path));
+  assertLess(0, releases.length);
+  for (const release of releases) assertEquals(missingFrom(today, read(release)), [], release);
+  const narrowed = today.replace("  limit?: number", "  limit: number").replace(
+    "const PIPE",
+    "const PIP",
+  );
+  assertEquals(missingFrom(narrowed, read(releases[0])), ['const PIPE: "piped"', "limit?: number"]);
 });
 
 Deno.test("every exported function, class and constant has an example", { ignore }, async () => {
