@@ -1,19 +1,13 @@
 import { sleep } from "../../../loop/base/abortable.ts";
-import { type AbortOptions, checkKeys, show, signalOf } from "../../../loop/base/checks.ts";
+import { type AbortOptions, show, signalOf } from "../../../loop/base/checks.ts";
 import { Notifier } from "../../../loop/base/notifier.ts";
 import { timeoutOf, withTimeout } from "../../../loop/base/timeout.ts";
 import { streamSettingsOf } from "../../streams/settings.ts";
 import { checkTarget, showFilter } from "../listing/filter.ts";
 import type { PortSource } from "../listing/source.ts";
 import { systemPorts } from "../listing/system.ts";
-import { checkOpenOptions, OPTION_ALIASES } from "../options.ts";
-import {
-  openSerial,
-  PORT_KEYS,
-  serialOptionsOf,
-  type SerialPort,
-  type SerialPortOptions,
-} from "../port.ts";
+import { checkOpenOptions } from "../options.ts";
+import { openSerial, serialOptionsOf, type SerialPort, type SerialPortOptions } from "../port.ts";
 import type { SerialTarget, UsbFilter } from "../types.ts";
 import { PortLocator } from "./port_locator.ts";
 import { RetryPolicy } from "./retry_policy.ts";
@@ -151,13 +145,12 @@ export function reconnectingOver(
  */
 export function reconnecting(
   target: SerialTarget,
-  options: SerialPortOptions & AbortOptions,
+  options: SerialPortOptions,
 ): AsyncIterableIterator<SerialPort> {
   // Checked now, and not when a device comes, which may be hours away.
   const checked = checkTarget(target);
-  checkKeys(options ?? {}, [...new Set([...PORT_KEYS, "timeout"])], OPTION_ALIASES);
-  const { signal, timeout, ...portOptions } = options ?? {};
-  checkOpenOptions(serialOptionsOf(portOptions));
+  checkOpenOptions(serialOptionsOf(options));
+  const { signal, timeout, ...portOptions } = options;
   streamSettingsOf(portOptions);
   const open: Ports["open"] = (path, signal) => openSerial(path, { ...portOptions, signal });
   return reconnectingOver({ ...systemPorts, open }, checked, {

@@ -69,13 +69,14 @@ Deno.test("a link to a pty is followed as it comes and goes", { ignore: isWindow
 
 Deno.test("leaving the loop sends what is written, and closes", { ignore: !hasWires }, async () => {
   await using wire = await openWire();
+  const received = receive(wire, 3);
   let closed;
   for await (const port of reconnecting(wire.path, OPTIONS)) {
     port.transport.write(encode("bye"));
     closed = port.closed;
     break;
   }
-  assertEquals([await closed, decode(await receive(wire, 3))], [null, "bye"]);
+  assertEquals([await closed, decode(await received)], [null, "bye"]);
   await (await openSerial(wire.path, OPTIONS)).close();
 });
 
