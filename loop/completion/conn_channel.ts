@@ -3,6 +3,7 @@ import { show } from "../base/checks.ts";
 import { usedAfterClose } from "../base/errors.ts";
 import { netError } from "../base/net_errors.ts";
 import type { Channel, ReadDone, WriteDone } from "./channel.ts";
+import { inTurn, polled } from "../fairness.ts";
 
 /** A pending read pins its buffer, so a quiet connection reads into a small one. */
 const SMALLEST_READ = 2 * 1024;
@@ -10,6 +11,7 @@ const SMALLEST_READ = 2 * 1024;
 const LARGEST_READ = 256 * 1024;
 /** The most that a cancelled write can still send. */
 const LARGEST_SLICE = 256 * 1024;
+const LONG_WRITE = 4 * 1024;
 
 /** What a channel needs of a `Deno.Conn`. */
 export interface ByteConn extends Pick<Deno.Conn, "read" | "write" | "closeWrite">, Disposable {
@@ -76,9 +78,13 @@ export class ConnChannel implements Channel {
   read(max: number, done: ReadDone): void {
     this.#reader = done;
     this.#readMax = max;
-    if (this.#input !== NO_BYTES || this.#readError) {
-      queueMicrotask(() => this.#input !== NO_BYTES || this.#readError ? this.#deliver() : null);
-    } else this.#receiving ??= this.#receive();
+    if (this.#hasResult) queueMicrotask(() => inTurn(this.#deliver));
+    else this.#receiving ??= this.#receive();
+  }
+
+  async catchUp(): Promise<void> {
+    if (this.#reader && !this.#hasResult) await polled();
+    this.#deliver();
   }
 
   cancelRead(): void {
@@ -137,6 +143,10 @@ export class ConnChannel implements Channel {
     await Promise.all([this.#receiving, this.#sending, this.#conn.closed]);
   }
 
+  get #hasResult(): boolean {
+    return this.#input !== NO_BYTES || this.#readError !== null;
+  }
+
   #receive(): Promise<void> {
     const size = Math.min(this.#readSize, Math.max(this.#readMax, SMALLEST_READ));
     if (this.#readBuffer.length !== size) this.#readBuffer = new Uint8Array(size);
@@ -148,7 +158,7 @@ export class ConnChannel implements Channel {
     this.#input = count === null ? null : buffer.slice(0, count);
     this.#readSize = nextReadSize(buffer.length, count ?? 0);
     this.#receiving = undefined;
-    this.#deliver();
+    if (this.#reader) inTurn(this.#deliver);
   };
 
   readonly #receiveFailed = (error: unknown): void => {
@@ -157,9 +167,9 @@ export class ConnChannel implements Channel {
     this.#deliver();
   };
 
-  #deliver(): void {
+  readonly #deliver = (): void => {
     const done = this.#reader;
-    if (!done) return;
+    if (!done || !this.#hasResult) return;
     this.#reader = undefined;
     const input = this.#input;
     if (input === null) return done(null, null);
@@ -167,7 +177,7 @@ export class ConnChannel implements Channel {
     this.#input = input.length > max ? input.subarray(max) : NO_BYTES;
     const whole = input.length <= max && input.byteOffset === 0;
     done(whole ? input : input.slice(0, max), this.#readError);
-  }
+  };
 
   async #send(bytes: Uint8Array): Promise<void> {
     const length = this.#sliceLength = Math.min(bytes.length, LARGEST_SLICE);
@@ -183,6 +193,8 @@ export class ConnChannel implements Channel {
       this.#writeError = failure(`write to ${this.name}`, error);
     }
     if (buffer.length > spare.length) spare = buffer;
+    // A short write costs too little to hold anything up, and may be what a reply waits for.
+    if (length >= LONG_WRITE) await new Promise<void>(inTurn);
     const done = this.#writer;
     const waiting = this.#waiting;
     const error = this.#closed ? null : this.#writeError;

@@ -1,48 +1,51 @@
+import { onAbort } from "../base/abortable.ts";
 import { NO_BYTES } from "../base/byte_queue.ts";
-import { usedAfterClose } from "../base/errors.ts";
+import { copyOf, noteUncertain, usedAfterClose, writeAborted } from "../base/errors.ts";
+import { LinkedQueue } from "../base/linked_queue.ts";
 import type { Channel } from "../completion/channel.ts";
 
 /** Runs jobs one at a time, in call order. A job that is given up while it waits never runs. */
 class JobQueue {
-  #last: Promise<unknown> = Promise.resolve();
-  pending = 0;
+  readonly #waiting = new LinkedQueue<() => void>();
+  #idle: PromiseWithResolvers<void> | undefined;
+  busy = false;
 
+  /** `cancel` is called if the signal aborts while `job` runs. */
   async take<T>(
     signal: AbortSignal | undefined,
     cancel: () => void,
     job: () => Promise<T>,
   ): Promise<T> {
     signal?.throwIfAborted();
-    const before = this.#last;
-    const mine = Promise.withResolvers<void>();
-    this.#last = before.then(() => mine.promise);
-    const aborted = Promise.withResolvers<void>();
-    let onAbort = aborted.resolve;
-    const listener = (): void => onAbort();
-    signal?.addEventListener("abort", listener, { once: true });
+    if (this.busy) await this.#wait(signal);
+    this.busy = true;
     try {
-      if (this.pending++ > 0) await Promise.race([before, aborted.promise]);
       signal?.throwIfAborted();
-      onAbort = cancel;
+      using _listening = onAbort(signal, cancel);
       return await job();
     } finally {
-      signal?.removeEventListener("abort", listener);
-      this.pending--;
-      mine.resolve();
+      this.#next();
     }
   }
 
-  idle(): Promise<unknown> {
-    return this.#last;
+  idle(): Promise<void> | undefined {
+    return this.busy ? (this.#idle ??= Promise.withResolvers()).promise : undefined;
   }
-}
 
-/** A signal's reason may be shared between calls, so the count goes on a copy of it. */
-function abortError(reason: unknown): Error {
-  const error = reason instanceof Error
-    ? new DOMException(reason.message, reason.name)
-    : new DOMException("The write was aborted", "AbortError");
-  return Object.assign(error, { cause: reason });
+  async #wait(signal: AbortSignal | undefined): Promise<void> {
+    const { promise, resolve, reject } = Promise.withResolvers<void>();
+    const place = this.#waiting.push(resolve);
+    using _listening = onAbort(signal, () => this.#waiting.remove(place) && reject(signal!.reason));
+    await promise;
+  }
+
+  #next(): void {
+    const start = this.#waiting.shift();
+    if (start) return start();
+    this.busy = false;
+    this.#idle?.resolve();
+    this.#idle = undefined;
+  }
 }
 
 /** Awaitable reads and writes on a channel that has no transport: `sockRecv` and `sockSendall`. */
@@ -60,7 +63,7 @@ export class DirectIo {
 
   /** Whether a read or write is pending. */
   get busy(): boolean {
-    return this.#reads.pending + this.#writes.pending > 0;
+    return this.#reads.busy || this.#writes.busy;
   }
 
   /** Gives from 1 to `max` bytes, or none at the end of the stream. */
@@ -83,10 +86,11 @@ export class DirectIo {
     });
   }
 
-  /** Writes all of `bytes`. A rejection carries the exact `bytesWritten`. */
+  /** Writes all of `bytes`. A rejection has `bytesWritten`, and may have `bytesUncertain`. */
   async sendall(bytes: Uint8Array, signal?: AbortSignal): Promise<void> {
     const channel = this.#channel;
     let bytesWritten = 0;
+    let bytesUncertain: number | undefined;
     try {
       await this.#writes.take(signal, () => channel.cancelWrite(), async () => {
         do {
@@ -97,13 +101,16 @@ export class DirectIo {
           await new Promise<void>((resolve, reject) =>
             channel.write(bytes.subarray(bytesWritten), (count, error) => {
               bytesWritten += count;
+              bytesUncertain = channel.bytesUncertain;
               error ? reject(error) : resolve();
             })
           );
         } while (bytesWritten < bytes.length);
       });
     } catch (error) {
-      const own = signal?.aborted && error === signal.reason ? abortError(error) : error as Error;
+      const aborted = signal?.aborted && error === signal.reason;
+      const own = aborted ? writeAborted(error) : copyOf(error as Error);
+      noteUncertain(own, bytesUncertain);
       throw Object.assign(own, { bytesWritten });
     }
   }

@@ -1,4 +1,11 @@
-import { assert, assertEquals, assertLess, assertRejects, assertStrictEquals } from "@std/assert";
+import {
+  assert,
+  assertEquals,
+  assertLess,
+  assertLessOrEqual,
+  assertRejects,
+  assertStrictEquals,
+} from "@std/assert";
 import { getEventLoop } from "../../loop/event_loop.ts";
 import { assertSameBytes, concat, decode, encode, pattern, receive } from "../support/bytes.ts";
 import { aWhile, staysPending } from "../support/waiting.ts";
@@ -86,7 +93,11 @@ export function loopContract(subject: HandleSubject) {
         got.push(await receive(link.far, 1000));
         await aWhile();
         stop.abort();
-        sent += await countOf(write);
+        const error = await assertRejects(() => write) as Record<string, number>;
+        const least = sent + error.bytesWritten;
+        sent = link.far.taken?.() ?? least;
+        assertLessOrEqual(least, sent);
+        assertLessOrEqual(sent, least + (error.bytesUncertain ?? 0));
         assertLess(sent, bytes.length);
       }
       const finishing = loop.sockSendall(

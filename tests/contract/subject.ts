@@ -8,6 +8,8 @@ export interface FarEnd extends AsyncDisposable {
   read(max: number): Promise<Uint8Array | null>;
   /** Closes a stream, or unplugs a device. */
   hangUp(): Promise<void>;
+  /** How many bytes the OS has really taken so far, where the subject can know. */
+  taken?(): number;
 }
 
 /** One kind of byte stream, for the contract suites to run on. */

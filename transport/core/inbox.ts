@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers";
 import type { Channel } from "../../loop/completion/channel.ts";
 
 const LONGEST_READ = 64 * 1024;
@@ -39,6 +40,14 @@ export class Inbox {
     this.#paused = false;
     if (this.#held === undefined) this.#read();
     else queueMicrotask(() => this.#deliverHeld());
+  }
+
+  /** Delivers what the OS has already, unless reading is paused, and waits for no more. */
+  catchUp(): void | Promise<void> {
+    this.#deliverHeld();
+    if (this.#state !== "reading") return;
+    if (this.#channel.catchUp) return this.#channel.catchUp();
+    return new Promise((resolve) => setImmediate(resolve));
   }
 
   /** Throws away a held chunk, and whatever comes until the result is disposed. */

@@ -1,6 +1,7 @@
-import { sleep } from "../../loop/base/abortable.ts";
 import { NO_BYTES } from "../../loop/base/byte_queue.ts";
+import { Notifier } from "../../loop/base/notifier.ts";
 import type { Channel, ReadDone, WriteDone } from "../../loop/completion/channel.ts";
+import { polled } from "../../loop/fairness.ts";
 
 const LONGEST_TRANSFER = 64 * 1024;
 /** The pause before a call that moved nothing is made again, and between interrupts. */
@@ -13,6 +14,8 @@ export interface Calls {
   write(bytes: Uint8Array, cancelled: AbortSignal): Promise<number | Error>;
   /** Writes what can be written at once. */
   tryWrite?(bytes: Uint8Array): number;
+  /** Makes a waiting read try at once. */
+  hurry?(): void;
   /** Ends the wait of a call, where that could be long. */
   interrupt?(): void;
   dispose(): void | Promise<void>;
@@ -24,6 +27,7 @@ export class CallChannel implements Channel {
   onHangUp: ((error: Error) => void) | undefined;
 
   readonly #calls: Calls;
+  readonly #retry = new Notifier();
   #buffer: Uint8Array<ArrayBuffer> | undefined;
   #cancel: AbortController | undefined;
   #interrupts: ReturnType<typeof setInterval> | undefined;
@@ -41,6 +45,12 @@ export class CallChannel implements Channel {
       if (result instanceof Error) done(NO_BYTES, result);
       else done(result === null ? null : buffer.slice(0, result), null);
     });
+  }
+
+  catchUp(): Promise<void> {
+    this.#calls.hurry?.();
+    this.#retry.notify();
+    return polled();
   }
 
   tryWrite(bytes: Uint8Array): number {
@@ -75,7 +85,7 @@ export class CallChannel implements Channel {
     const { signal } = this.#cancel = new AbortController();
     let result = await call(signal);
     while (result === 0 && !signal.aborted) {
-      await sleep(RETRY_MS, signal);
+      await this.#retry.wait(RETRY_MS, signal);
       if (!signal.aborted) result = await call(signal);
     }
     clearInterval(this.#interrupts);

@@ -59,6 +59,7 @@ export function borrowedChannel(fd: number, watched: Channel): Channel {
     verb === "read" ? watched.read(0, done) : watched.write(NO_BYTES, done);
   const channel = new CallChannel({
     ...callsOn(fd, watched.name, wait),
+    hurry: () => watched.cancelRead(),
     interrupt(): void {
       watched.cancelRead();
       watched.cancelWrite();

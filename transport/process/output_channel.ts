@@ -1,6 +1,7 @@
 import { NO_BYTES } from "../../loop/base/byte_queue.ts";
 import { netError } from "../../loop/base/net_errors.ts";
 import type { Channel, ReadDone } from "../../loop/completion/channel.ts";
+import { inTurn, polled } from "../../loop/fairness.ts";
 
 /** Where a child's output comes from. */
 export interface Source {
@@ -32,7 +33,10 @@ export class OutputChannel implements Channel {
   readonly name: string;
   readonly #source: Source;
   #done: ReadDone | undefined;
-  #next: Promise<Uint8Array<ArrayBuffer> | null | Error> | undefined;
+  #max = 0;
+  #receiving = false;
+  /** What came and was not yet asked for. Null is the end. */
+  #result: Uint8Array<ArrayBuffer> | null | Error | undefined;
   #closed: Promise<void> | undefined;
 
   constructor(source: Source, name: string) {
@@ -41,16 +45,15 @@ export class OutputChannel implements Channel {
   }
 
   read(max: number, done: ReadDone): void {
-    const mine: ReadDone = this.#done = (chunk, error) => done(chunk, error);
-    this.#next ??= this.#source.read().catch((error) => netError(`read from ${this.name}`, error));
-    this.#next.then((result) => {
-      if (this.#done !== mine) return;
-      this.#done = this.#next = undefined;
-      if (result instanceof Error) return done(NO_BYTES, result);
-      if (result === null || result.length <= max) return done(result, null);
-      this.#next = Promise.resolve(result.slice(max));
-      done(result.slice(0, max), null);
-    });
+    this.#done = done;
+    this.#max = max;
+    if (this.#result !== undefined) queueMicrotask(() => inTurn(this.#deliver));
+    else if (!this.#receiving) this.#receive();
+  }
+
+  async catchUp(): Promise<void> {
+    if (this.#done && this.#result === undefined) await polled();
+    this.#deliver();
   }
 
   cancelRead(): void {
@@ -73,4 +76,22 @@ export class OutputChannel implements Channel {
     this.cancelRead();
     return this.#closed ??= this.#source.close();
   }
+
+  async #receive(): Promise<void> {
+    this.#receiving = true;
+    this.#result = await this.#source.read()
+      .catch((error) => netError(`read from ${this.name}`, error));
+    this.#receiving = false;
+    if (this.#done) inTurn(this.#deliver);
+  }
+
+  readonly #deliver = (): void => {
+    const [done, result, max] = [this.#done, this.#result, this.#max];
+    if (!done || result === undefined) return;
+    this.#done = this.#result = undefined;
+    if (result instanceof Error) return done(NO_BYTES, result);
+    if (result === null || result.length <= max) return done(result, null);
+    this.#result = result.slice(max);
+    done(result.slice(0, max), null);
+  };
 }
