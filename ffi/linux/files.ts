@@ -3,7 +3,7 @@
 import { Library } from "../library.ts";
 import { holdLibc, orErrno } from "../posix/errno.ts";
 import { fromCString, libc, toCString } from "../posix/libc.ts";
-import { C, LIBC } from "../posix/linux_constants.ts";
+import { C, ERRNO, LIBC } from "../posix/linux_constants.ts";
 import { struct } from "../struct.ts";
 
 export const FILES = { F_OK: 0, PATH_MAX: 4096 };
@@ -20,11 +20,17 @@ export const Dirent64 = struct({
 /** A sysfs attribute is at most a page, and those that we read are far shorter. */
 const LONGEST_ATTRIBUTE = 4096;
 
+const scratch = new Uint8Array(FILES.PATH_MAX);
+
 const library = new Library(LIBC, {
   // int access(const char *path, int mode)
   access: { parameters: ["buffer", "i32"], result: "i32" },
   // char *realpath(const char *path, char resolved[PATH_MAX])
   realpath: { parameters: ["buffer", "buffer"], result: "pointer" },
+  // ssize_t readlink(const char *path, char *target, size_t size)
+  readlink: { parameters: ["buffer", "buffer", "u32"], result: "i32" },
+  // int kill(pid_t pid, int signal)
+  kill: { parameters: ["i32", "i32"], result: "i32" },
   // DIR *fdopendir(int fd)
   fdopendir: { parameters: ["i32"], result: "pointer" },
   // struct dirent64 *readdir64(DIR *directory)
@@ -50,7 +56,7 @@ export function holdFiles(): Disposable {
 
 function open(path: string): number {
   const name = toCString(path);
-  return orErrno(libc.symbols.open(name, C.O_RDONLY | C.O_NONBLOCK | C.O_CLOEXEC));
+  return orErrno(libc.symbols.open(name, C.O_RDONLY | C.O_NOCTTY | C.O_NONBLOCK | C.O_CLOEXEC));
 }
 
 /** Whether something is at `path`. It is not opened. */
@@ -62,6 +68,30 @@ export function exists(path: string): boolean {
 export function realPath(path: string): string | undefined {
   const resolved = new Uint8Array(FILES.PATH_MAX);
   return library.symbols.realpath(toCString(path), resolved) ? fromCString(resolved) : undefined;
+}
+
+/** What a link points to, if `path` is one. */
+export function readLink(path: string): string | undefined {
+  const count = library.symbols.readlink(toCString(path), scratch, scratch.length);
+  return count < 0 ? undefined : new TextDecoder().decode(scratch.subarray(0, count));
+}
+
+/** Whether a process exists, even one that /proc hides. */
+export function processExists(pid: number): boolean {
+  return orErrno(library.symbols.kill(pid, 0)) !== -ERRNO.ESRCH;
+}
+
+/** Up to `most` bytes of a file. One that cannot be read gives none. */
+export function readBytes(path: string, most: number): Uint8Array {
+  const fd = open(path);
+  if (fd < 0) return new Uint8Array();
+  const bytes = new Uint8Array(most);
+  let size = 0;
+  for (let count; (count = libc.symbols.read(fd, bytes.subarray(size), most - size)) > 0;) {
+    size += count;
+  }
+  libc.symbols.close(fd);
+  return bytes.subarray(0, size);
 }
 
 /** The inode of each name in a directory, or minus errno. */

@@ -45,12 +45,20 @@ export const CODE_OF_RATE: ReadonlyMap<number, number> = new Map([
   ...HIGH_RATES.map((rate, index) => [rate, TTY.BOTHER + index + 1] as const),
 ]);
 
+/** A bit of `c_cflag` that has no meaning, and so no name in a header. */
+export const UNUSED_CONTROL_FLAG = 0x8000;
+
 /** The major number of ttyUSB*. No header for programs names it. */
 export const USB_SERIAL_MAJOR = 188;
 
 /** The major part of a device number from TIOCGDEV. */
 export function majorOf(device: number): number {
   return (device >> 8) & 0xfff;
+}
+
+/** The minor part of a device number from TIOCGDEV. */
+export function minorOf(device: number): number {
+  return device & 0xff | (device >>> 12) & 0xfff00;
 }
 
 /** Whether a major number is a pseudo-terminal's. */

@@ -18,6 +18,7 @@ export const SYMBOL: Record<keyof typeof linux.SYMBOL, string> = {
 export const ERRNO: typeof linux.ERRNO & { EDEVERR: number } = {
   EPERM: 1,
   ENOENT: 2,
+  ESRCH: 3,
   EINTR: 4,
   EIO: 5,
   ENXIO: 6,

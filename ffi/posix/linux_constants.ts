@@ -8,6 +8,7 @@ export const SYMBOL = { errno: "__errno_location", ioctl: "ioctl", fcntl: "fcntl
 export const ERRNO = {
   EPERM: 1,
   ENOENT: 2,
+  ESRCH: 3,
   EINTR: 4,
   EIO: 5,
   ENXIO: 6,

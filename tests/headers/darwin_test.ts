@@ -7,6 +7,7 @@
 import { assertEquals } from "@std/assert";
 import { stub } from "@std/testing/mock";
 import { dirname, join } from "node:path";
+import { Sigaction, SIGNALS, threads } from "../../ffi/darwin/drain.ts";
 import { Kevent, KQUEUE, kqueue, Timespec } from "../../ffi/darwin/kqueue.ts";
 import { MACH, mach } from "../../ffi/darwin/mach.ts";
 import { IOSS, STANDARD_RATES, Termios, TTY, Unsigned } from "../../ffi/darwin/tty.ts";
@@ -40,7 +41,7 @@ function boundNames() {
     names.push(...Object.entries(table).map(([key, { name }]) => name ?? key));
     return { symbols: {}, close() {} } as never;
   });
-  for (const library of [libc, kqueue, mach]) library.hold()[Symbol.dispose]();
+  for (const library of [libc, kqueue, mach, threads]) library.hold()[Symbol.dispose]();
   const renamed = Object.entries(HOST_SYMBOL) as [keyof typeof SYMBOL, string][];
   const onMac = new Map(renamed.map(([key, name]) => [name, SYMBOL[key]]));
   return names.map((name) => onMac.get(name) ?? name);
@@ -78,6 +79,15 @@ for (const [target, arch] of [["darwin-x64", "x86_64"], ["darwin-arm64", "arm64"
       ...KQUEUE,
       ...layout("struct kevent", Kevent),
       ...layout("struct timespec", Timespec),
+    }));
+
+  Deno.test(`${target}: signals`, () =>
+    assertCompiles(target, ["signal.h", "pthread.h"], {
+      ...SIGNALS,
+      ...layout("struct sigaction", Sigaction),
+      "sizeof(sigset_t)": 4,
+      "sizeof(pthread_t)": 8,
+      "sigmask(SIGURG)": 1 << SIGNALS.SIGURG - 1,
     }));
 
   Deno.test(`${target}: Mach`, () =>

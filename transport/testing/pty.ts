@@ -1,3 +1,4 @@
+import { closeAtThreadExit } from "../../ffi/linux/thread_exit.ts";
 import { failureOf, holdLibc, orErrno } from "../../ffi/posix/errno.ts";
 import { fromCString, libc } from "../../ffi/posix/libc.ts";
 import { C } from "../../ffi/posix/system.ts";
@@ -23,6 +24,7 @@ export async function openPty(): Promise<{ path: string; master: Channel }> {
   const calls = libc.symbols;
   const flags = C.O_RDWR | C.O_NOCTTY | C.O_CLOEXEC;
   const fd = owned.adopt(checked(orErrno(calls.posix_openpt(flags))), calls.close);
+  owned.use(closeAtThreadExit(fd));
   checked(orErrno(calls.grantpt(fd)));
   checked(orErrno(calls.unlockpt(fd)));
   const name = new Uint8Array(LONGEST_NAME);
@@ -32,6 +34,7 @@ export async function openPty(): Promise<{ path: string; master: Channel }> {
   // With no slave open the master reports a hang-up, and a slave that is not raw would echo.
   // On macOS, closing a blocking one would wait for its output to be read.
   const slave = owned.adopt(checked(orErrno(calls.open(name, flags | C.O_NONBLOCK))), calls.close);
+  owned.use(closeAtThreadExit(slave));
   await dialect.apply(new Tty(slave, path), checkOpenOptions({ baudRate: 9600 }).settings);
   checked(orErrno(calls.fcntl(fd, C.F_SETFL, C.O_NONBLOCK)));
 

@@ -2,6 +2,7 @@ import { Kevent, KQUEUE, kqueue, Timespec } from "../../../ffi/darwin/kqueue.ts"
 import { failureOf, holdLibc, orErrno } from "../../../ffi/posix/errno.ts";
 import { libc } from "../../../ffi/posix/libc.ts";
 import { C, ERRNO } from "../../../ffi/posix/system.ts";
+import { atRuntimeEnd } from "../../../ffi/runtime_end.ts";
 import { osError } from "../../base/errors.ts";
 import { HUNG_UP, type Poller, READABLE, WRITABLE } from "./kernel.ts";
 
@@ -92,6 +93,8 @@ export class Kqueue implements Poller {
     owned.use(holdLibc());
     this.#calls = owned.use(load());
     this.fd = owned.adopt(checked(this.#calls.kqueue()), (fd) => this.#calls.close(fd));
+    // Closing the queue also ends a wait on it.
+    owned.use(atRuntimeEnd(() => this.#calls.close(this.fd)));
     checked(this.#apply(EV_ADD, WAKE, 0));
     this.#owned = owned.move();
   }

@@ -1,4 +1,5 @@
 import { C } from "../../../../ffi/posix/system.ts";
+import { atRuntimeEnd } from "../../../../ffi/runtime_end.ts";
 import { notSupported } from "../../../../loop/base/errors.ts";
 import type { EventSink, StopWatching } from "../../../../loop/base/event_queue.ts";
 import type { Channel } from "../../../../loop/completion/channel.ts";
@@ -17,7 +18,7 @@ import type { SerialDevice } from "../device.ts";
 import { sampleLineErrors, sampleSignals } from "../sampling.ts";
 import type { Counters } from "./dialect.ts";
 import { NO_MODEM_LINES, readLines, sampleLines, writeLines } from "./lines.ts";
-import { discard, flushOutput, queued, refuseIfSending, unsent } from "./queues.ts";
+import { queued, type Queues } from "./queues.ts";
 import { dialect } from "./system.ts";
 import type { Tty } from "./tty.ts";
 
@@ -30,6 +31,7 @@ export class PosixDevice implements SerialDevice {
   settings: SerialSettings;
 
   readonly #tty: Tty;
+  readonly #queues: Queues;
   /** The driver counts from when it was loaded, not from the open. */
   readonly #countersAtOpen: Counters | undefined;
   #output: "drained" | "abandoned" = "abandoned";
@@ -45,12 +47,17 @@ export class PosixDevice implements SerialDevice {
     this.extra = { fd: tty.fd };
     this.settings = settings;
     this.#countersAtOpen = dialect.counters(tty);
+    // A break lasts for as long as any program has the port open.
+    const endBreakAtExit = atRuntimeEnd(() => this.#inBreak && tty.ask(C.TIOCCBRK));
+    this.#queues = dialect.queuesOf(tty, () => this.settings);
     this.channel = posixDriver.attach(tty.fd, {
       name: tty.name,
       kind: "device",
+      wrote: this.#queues.wrote,
       dispose: async () => {
         // A device that is gone fails these steps, and has no need of them.
         await this.#prepareToClose().catch(() => {});
+        endBreakAtExit[Symbol.dispose]();
         await release();
       },
     });
@@ -72,7 +79,7 @@ export class PosixDevice implements SerialDevice {
 
   async setSignals(signals: OutputSignals): Promise<void> {
     const tty = this.#tty;
-    if (signals.break) await refuseIfSending(tty, "send a break on");
+    if (signals.break) await this.#refuseBreakIfSending();
     tty.check(await writeLines(tty, signals), "set the signals of", NO_MODEM_LINES);
     if (signals.break === undefined) return;
     if (signals.break) this.#inBreak = true;
@@ -125,12 +132,12 @@ export class PosixDevice implements SerialDevice {
     return { input: await queued(this.#tty, "input"), output: await queued(this.#tty, "output") };
   }
 
-  unsent(): Promise<number> {
-    return unsent(this.#tty, this.settings);
+  unsent(closing = false): Promise<number> {
+    return this.#queues.unsent(closing);
   }
 
   discard(direction: DiscardDirection): Promise<number> {
-    return discard(this.#tty, direction);
+    return this.#queues.discard(direction);
   }
 
   async close(output: "drained" | "abandoned"): Promise<number> {
@@ -143,7 +150,7 @@ export class PosixDevice implements SerialDevice {
   async #pulseBreak(ms: number): Promise<void> {
     const tty = this.#tty;
     const verb = "send a break on";
-    await refuseIfSending(tty, verb);
+    await this.#refuseBreakIfSending();
     tty.check(tty.ask(C.TIOCSBRK), verb);
     this.#inBreak = true;
     for (const end = performance.now() + ms; performance.now() < end;);
@@ -151,20 +158,21 @@ export class PosixDevice implements SerialDevice {
     this.#inBreak = false;
   }
 
-  /** Leaves `close(2)` nothing to wait for: on stuck output it would block for 30 seconds. */
+  /** Linux starts a break only when the output has left, and that wait cannot be cancelled. */
+  async #refuseBreakIfSending(): Promise<void> {
+    if (await queued(this.#tty, "output") === 0 && !await this.#queues.isTransmitting?.()) return;
+    throw new Deno.errors.Busy(
+      `Cannot send a break on ${this.#tty.name}: output is waiting. Drain it first`,
+    );
+  }
+
   async #prepareToClose(): Promise<void> {
-    const tty = this.#tty;
-    await tty.idle();
-    if (this.#inBreak) await tty.tell(C.TIOCCBRK);
     if (this.#output === "abandoned") {
-      this.#discardedAtClose = await flushOutput(tty);
-      const stuck = await queued(tty, "output");
-      if (stuck > 0 && dialect.abandonOutput?.(tty)) return void (this.#discardedAtClose += stuck);
+      const { count, uncertain } = await this.#queues.abandon();
+      this.#discardedAtClose = count;
+      if (uncertain) Object.assign(this.channel, { bytesUncertain: uncertain });
     }
-    // No flush reaches the few bytes inside an adapter, so they are let go instead.
-    if (this.settings.flowControl === "none" || await dialect.isTransmitting(tty) === false) return;
-    await dialect.apply(tty, { ...this.settings, flowControl: "none" }, this.settings);
-    // macOS would drop them at the close.
-    if (this.#output === "drained") await tty.waitUntilSent();
+    await this.#queues.letGo?.();
+    if (this.#inBreak) await this.#tty.tell(C.TIOCCBRK);
   }
 }

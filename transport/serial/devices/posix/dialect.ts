@@ -1,4 +1,5 @@
 import type { ErrorCounts, InputSignals, SerialSettings } from "../../types.ts";
+import type { Queues } from "./queues.ts";
 import type { Tty } from "./tty.ts";
 
 /** A driver's running totals: line errors, changes of each input line, and bytes sent. */
@@ -20,10 +21,12 @@ export interface Dialect {
   counters(tty: Tty): Counters | undefined;
   /** Has the driver count changes of the input lines, until the next `apply`. It never rejects. */
   countLineChanges?(tty: Tty): Promise<void>;
-  /** Whether the UART itself still holds bits, where the driver can say. */
-  isTransmitting(tty: Tty): Promise<boolean | undefined>;
-  /** Makes the coming close drop the output that no flush reaches, and says whether it could. */
-  abandonOutput?(tty: Tty): boolean;
+  /** Starts to keep track of the bytes in the driver of a port that has just been opened. */
+  queuesOf(tty: Tty, settings: () => SerialSettings): Queues;
+  /** The live process that has a UUCP lock file for a port, in words. */
+  ownerOfLockFile?(path: string): string | undefined;
+  /** The processes that can be seen to hold a port, in words. It never rejects. */
+  holdersOf?(path: string): Promise<string[]>;
   /** The id of the group that owns a device, where it can be learnt. */
   groupIdOf(path: string): number | undefined;
 }

@@ -2,6 +2,7 @@ import { closeAtThreadExit } from "../../../../ffi/linux/thread_exit.ts";
 import { failureOf, holdLibc, offThread, orErrno } from "../../../../ffi/posix/errno.ts";
 import { groupName, libc, toCString } from "../../../../ffi/posix/libc.ts";
 import { C, ERRNO } from "../../../../ffi/posix/system.ts";
+import { atRuntimeEnd } from "../../../../ffi/runtime_end.ts";
 import { show } from "../../../../loop/base/checks.ts";
 import { osError } from "../../../../loop/base/errors.ts";
 import { type OpenOptions, ownerOf } from "../../options.ts";
@@ -33,8 +34,6 @@ function openError(path: string, result: number): Error {
     case ERRNO.ENODEV:
     case ERRNO.EIO:
       return explain(Deno.errors.NotFound, "no working device is behind that name");
-    case ERRNO.EBUSY:
-      return explain(Deno.errors.Busy, "the port is in use. Close the program that has it open");
     case ERRNO.EACCES:
       return explain(Deno.errors.PermissionDenied, accessAdvice(path));
     case ERRNO.ENOTTY:
@@ -45,39 +44,65 @@ function openError(path: string, result: number): Error {
   }
 }
 
-/** Locks the port before any setting is touched, and leaves its unlocking to `owned`. */
-function lock(tty: Tty, exclusive: boolean, owned: AsyncDisposableStack): void {
+function busyError(path: string, holders: string[]): Error {
+  const description = holders.length === 0
+    ? "the port is in use. Close the program that has it open"
+    : `the port is in use by ${holders.join(" and ")}. Close it there first`;
+  return osError(`open ${show(path)}`, { code: "EBUSY", description });
+}
+
+async function inUse(path: string): Promise<Error> {
+  return busyError(path, await dialect.holdersOf?.(path) ?? []);
+}
+
+/** Locks the port if it is free, and leaves its unlocking to `owned`. */
+function lock(tty: Tty, exclusive: boolean, owned: AsyncDisposableStack): boolean {
   // Root ignores TIOCEXCL, and some programs ignore flock, so both are taken.
   const result = orErrno(
     libc.symbols.flock(tty.fd, (exclusive ? C.LOCK_EX : C.LOCK_SH) | C.LOCK_NB),
   );
-  if (result === -ERRNO.EAGAIN) throw openError(tty.path, -ERRNO.EBUSY);
+  if (result === -ERRNO.EAGAIN) return false;
   // A child between its fork and its exec shares the descriptor, and would keep the lock alive.
-  owned.defer(() => void libc.symbols.flock(tty.fd, C.LOCK_UN));
-  if (dialect.isReserved?.(tty)) throw openError(tty.path, -ERRNO.EBUSY);
+  onRelease(owned, () => libc.symbols.flock(tty.fd, C.LOCK_UN));
+  if (dialect.isReserved?.(tty)) return false;
   // On a pty the flag would outlive a program that is killed, and lock everyone out for good.
-  if (!exclusive || dialect.isPty(tty)) return;
-  tty.ask(C.TIOCEXCL);
+  if (!exclusive || dialect.isPty(tty)) return true;
+  // macOS tells root here that another program has set it.
+  if (tty.ask(C.TIOCEXCL) === -ERRNO.EBUSY) return false;
   // The flag lasts for as long as any program has the port open.
-  owned.defer(() => void tty.ask(C.TIOCNXCL));
+  onRelease(owned, () => tty.ask(C.TIOCNXCL));
+  return true;
+}
+
+function onRelease(owned: AsyncDisposableStack, undo: () => unknown): void {
+  owned.defer(() => void undo());
+  owned.use(atRuntimeEnd(undo));
 }
 
 /** Opens, locks and configures a port. Input that is already waiting is kept. */
 export async function openPosixDevice(path: string, options: OpenOptions): Promise<SerialDevice> {
   await using owned = new AsyncDisposableStack();
   owned.use(holdLibc());
+  // Before the open, which would raise DTR under the program that has the lock.
+  const lockOwner = dialect.ownerOfLockFile?.(path);
+  if (lockOwner) throw busyError(path, [lockOwner]);
   const { open, openOffThread, isatty } = libc.symbols;
   const name = toCString(path);
   const flags = C.O_RDWR | C.O_NOCTTY | C.O_NONBLOCK | C.O_CLOEXEC;
   const fd = await offThread(openOffThread(name, flags), () => open(name, flags));
-  if (fd < 0) throw openError(path, fd);
+  if (fd < 0) throw fd === -ERRNO.EBUSY ? await inUse(path) : openError(path, fd);
+  // A board may be talking already. Nothing is awaited from here until `apply` has made the port raw.
   const tty = owned.adopt(new Tty(fd, path), (tty) => tty.close());
   owned.use(closeAtThreadExit(fd));
   // A terminal fails this too if it has no hardware, or was unplugged just now.
   const terminal = orErrno(isatty(fd) - 1);
   const isGone = terminal === -ERRNO.EIO || terminal === -ERRNO.ENXIO;
   if (terminal < 0) throw openError(path, isGone ? terminal : -ERRNO.ENOTTY);
-  lock(tty, options.exclusive, owned);
+  if (!lock(tty, options.exclusive, owned)) {
+    // Or this attempt would be found among the holders.
+    await owned.disposeAsync();
+    throw await inUse(path);
+  }
 
   const settings = await dialect.apply(tty, options.settings);
   const result = await writeLines(tty, {

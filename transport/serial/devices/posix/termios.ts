@@ -24,7 +24,7 @@ export interface ExtraFlags {
 }
 
 /** Passes every byte through untouched, whatever the last program left set. */
-function makeRaw(termios: Termios): void {
+export function makeRaw(termios: Termios): void {
   // A byte with bad parity is counted and still delivered. A break is counted, and only Linux's USB
   // drivers also deliver a NUL: the modes that drop it can drop the bytes around it too.
   termios.c_iflag = C.IGNBRK;
@@ -80,14 +80,14 @@ export interface ReadBack {
   isPty: boolean;
 }
 
-/** Drivers drop what they cannot do and report success. This throws for whatever was dropped. */
-export function verify(
+/** Drivers drop what they cannot do and report success. This gives the error for what was dropped. */
+export function findRefusal(
   tty: Tty,
   settings: SerialSettings,
   asked: Termios,
   got: ReadBack,
   extra: ExtraFlags,
-): void {
+): Error | undefined {
   const lost = asked.c_cflag ^ got.termios.c_cflag;
   const lostInput = asked.c_iflag ^ got.termios.c_iflag;
   // A pty has no wire and forgets the framing, yet people do run 7E1 devices through one.
@@ -99,9 +99,9 @@ export function verify(
     flowControl: lost & C.CRTSCTS || lostInput & (C.IXON | C.IXOFF),
   };
   for (const name of ["dataBits", "stopBits", "parity", "flowControl"] as const) {
-    if (refused[name]) throw refusal(tty, name, settings, "the driver does not support it");
+    if (refused[name]) return refusal(tty, name, settings, "the driver does not support it");
   }
   if (!isNearRate(got.baudRate, settings.baudRate)) {
-    throw refusal(tty, "baudRate", settings, `the driver would use ${got.baudRate} instead`);
+    return refusal(tty, "baudRate", settings, `the driver would use ${got.baudRate} instead`);
   }
 }

@@ -20,6 +20,8 @@ export class Tty {
   readonly name: string;
   /** What closes the descriptor, off this thread. */
   closeCall = (fd: number): Promise<number> => libc.symbols.closeOffThread(fd);
+  /** Set during a wait that keeps every other ioctl out. It asks that wait to end. */
+  makeWay: (() => void) | undefined;
   readonly #calls = new Set<Promise<unknown>>();
   #closed = false;
 
@@ -55,11 +57,6 @@ export class Tty {
     );
   }
 
-  /** Waits for the last bit to leave. Flow control can make that for ever, so it must be off. */
-  async waitUntilSent(): Promise<void> {
-    await this.track(() => libc.symbols.tcdrainOffThread(this.fd));
-  }
-
   /** Throws if a call failed. `verb` goes before the port's name, as in "configure". */
   check(result: number, verb: string, whyUnsupported = "the driver does not support it"): void {
     if (result >= 0) return;
@@ -70,20 +67,28 @@ export class Tty {
       : deviceError(action, failure);
   }
 
-  /** Waits for calls under way: once closed, the number could be another file's. */
-  async idle(): Promise<void> {
-    while (this.#calls.size > 0) await Promise.allSettled(this.#calls);
+  /**
+   * Runs `then` at a moment when no call is under way. On macOS such a call holds the port's lock, for
+   * which an `ask` would have to wait.
+   */
+  async whenIdle<T>(then: () => T | Promise<T>): Promise<T> {
+    while (this.#calls.size > 0) {
+      this.makeWay?.();
+      await Promise.allSettled(this.#calls);
+    }
+    return await then();
   }
 
+  /** Waits for calls under way first: once closed, the number could be another file's. */
   async close(): Promise<void> {
     this.#closed = true;
-    await this.idle();
-    await this.closeCall(this.fd);
+    await this.whenIdle(() => this.closeCall(this.fd));
   }
 
   /** Makes a call on another thread, which the close must wait for. */
   async track<T>(start: () => Promise<T>): Promise<T> {
     this.#checkOpen();
+    if (this.makeWay) return await this.whenIdle(() => this.track(start));
     const call = start();
     this.#calls.add(call);
     try {

@@ -4,8 +4,9 @@ import { C, ERRNO } from "../../../../../ffi/posix/system.ts";
 import type { StructOf } from "../../../../../ffi/struct.ts";
 import type { SerialSettings } from "../../../types.ts";
 import type { Dialect } from "../dialect.ts";
-import { encode, refusal, verify } from "../termios.ts";
+import { encode, findRefusal, refusal } from "../termios.ts";
 import type { Tty } from "../tty.ts";
+import { DarwinQueues, ptyQueues } from "./queues.ts";
 
 type DarwinTermios = StructOf<typeof Termios>;
 
@@ -17,10 +18,9 @@ const PLACEHOLDER_RATE = 9600;
 const LATENCY_US = { low: 1, usual: 0 };
 
 async function readTermios(tty: Tty): Promise<DarwinTermios> {
-  // A port takes one ioctl at a time, and this thread must not wait behind another.
-  await tty.idle();
   const termios = Termios.create();
-  tty.check(tty.ask(TTY.TIOCGETA, termios.bytes), "read the settings of");
+  const result = await tty.whenIdle(() => tty.ask(TTY.TIOCGETA, termios.bytes));
+  tty.check(result, "read the settings of");
   return termios;
 }
 
@@ -73,8 +73,12 @@ async function apply(
   tty.check(result, "configure");
   const termios = await readTermios(tty);
   const baudRate = termios.c_ospeed;
+  // Apple's CDC driver reports RTS/CTS whatever is asked, and never applies it.
+  termios.c_cflag &= asked.c_cflag | ~C.CRTSCTS;
   // A pty here remembers its framing, and so needs no allowance.
-  verify(tty, settings, asked, { termios, baudRate, isPty: false }, EXTRA_FLAGS);
+  const got = { termios, baudRate, isPty: false };
+  const refused = findRefusal(tty, settings, asked, got, EXTRA_FLAGS);
+  if (refused) throw refused;
 
   if (settings.lowLatency !== (before?.lowLatency ?? false)) {
     const latency = settings.lowLatency ? LATENCY_US.low : LATENCY_US.usual;
@@ -84,17 +88,20 @@ async function apply(
   return Object.freeze({ ...settings, baudRate });
 }
 
-/** No driver can say. A pty, known by its lack of modem lines, has no transmitter. */
-async function isTransmitting(tty: Tty): Promise<boolean | undefined> {
-  return await tty.tell(C.TIOCMGET, new Int32Array(1)) === -ERRNO.ENOTTY ? false : undefined;
+/** A pty is known by its lack of modem lines. No call is under way on a port that is just open. */
+function isPty(tty: Tty): boolean {
+  return tty.ask(C.TIOCMGET, new Int32Array(1)) === -ERRNO.ENOTTY;
 }
 
 /** Terminals on macOS. */
 export const darwinDialect: Dialect = {
   hasShortBreaks: false,
   apply,
-  isPty: (tty) => tty.ask(C.TIOCMGET, new Int32Array(1)) === -ERRNO.ENOTTY,
-  isTransmitting,
+  isPty,
+  queuesOf: (tty, settings) =>
+    isPty(tty)
+      ? ptyQueues(tty)
+      : new DarwinQueues(tty, settings, () => apply(tty, settings(), settings())),
   counters: () => undefined,
   // Every serial port is open to all, so joining a group is never the cure.
   groupIdOf: () => undefined,

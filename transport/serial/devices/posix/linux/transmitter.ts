@@ -9,6 +9,7 @@ import {
   TTY,
   USB_SERIAL_MAJOR,
 } from "../../../../../ffi/linux/tty.ts";
+import { libc } from "../../../../../ffi/posix/libc.ts";
 import { C } from "../../../../../ffi/posix/linux_constants.ts";
 import type { Tty } from "../tty.ts";
 
@@ -19,6 +20,10 @@ const ADAPTER_REPLY_MS = 50;
 export function driverOf(tty: Tty): number {
   const device = new Int32Array(1);
   return tty.ask(TTY.TIOCGDEV, device) >= 0 ? majorOf(device[0]) : deviceMajorOf(tty.fd) ?? 0;
+}
+
+export function isPty(tty: Tty): boolean {
+  return isPtyMajor(driverOf(tty));
 }
 
 /**
@@ -42,6 +47,11 @@ export async function isTransmitting(tty: Tty): Promise<boolean | undefined> {
   const status = new Int32Array(1);
   // A driver that cannot say, such as cdc_acm, has nothing more to tell tcdrain either.
   return await tty.tell(TTY.TIOCSERGETLSR, status) >= 0 && (status[0] & TTY.TIOCSER_TEMT) === 0;
+}
+
+/** Waits for the last bit to leave. Flow control can make that for ever, so it must be off. */
+export async function waitUntilSent(tty: Tty): Promise<void> {
+  await tty.track(() => libc.symbols.tcdrainOffThread(tty.fd));
 }
 
 /** A USB driver drops its output only when a close gives up waiting, which a signal hastens. */

@@ -8,7 +8,8 @@ import type { Tty } from "../tty.ts";
 /** A PC's UART runs at this rate divided by a whole number. */
 const PC_BASE_RATE = 115_200;
 
-async function uartOf(tty: Tty): Promise<StructOf<typeof SerialStruct> | undefined> {
+/** What the driver says of its UART, if the port is one. */
+export async function uartOf(tty: Tty): Promise<StructOf<typeof SerialStruct> | undefined> {
   const serial = SerialStruct.create();
   const result = await tty.tell(TTY.TIOCGSERIAL, serial.bytes);
   // USB drivers answer too, but tell of no FIFO.
