@@ -91,10 +91,11 @@ wireTest("XOFF holds the output under software flow control, and XON frees it", 
   assertEquals(decode(await link.port.read()), "!");
   await link.port.write("held");
   const draining = link.port.drain();
-  assert(await staysPending(draining));
+  const received = receive(link.wire, 4);
+  assert(await staysPending(Promise.race([draining, received])));
   await link.wire.write(XON);
   await draining;
-  assertEquals(decode(await receive(link.wire, 4)), "held");
+  assertEquals(decode(await received), "held");
 });
 
 for (const baudRate of [250000, 31250]) {
@@ -229,12 +230,14 @@ wireTest("an unplug rejects a pending write, drain and read with the same error"
 wireTest("a port outlives its streams", async () => {
   await using link = await openPort();
   const { readable, writable } = link.port;
+  // On macOS, a pty's output has not left until it is read.
+  const received = receive(link.wire, 13);
   await ReadableStream.from(["one ", encode("two ")]).pipeTo(writable);
   await link.port.writable.abort();
   await readable.cancel();
   assertNotStrictEquals(link.port.readable, readable);
   await link.port.writable.getWriter().write("three");
-  assertEquals(decode(await receive(link.wire, 13)), "one two three");
+  assertEquals(decode(await received), "one two three");
   await link.wire.write(encode("x"));
   assertEquals(decode((await link.port.readable.getReader().read()).value!), "x");
 });

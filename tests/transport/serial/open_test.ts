@@ -7,6 +7,8 @@ import {
   assertStrictEquals,
   assertStringIncludes,
 } from "@std/assert";
+import { libc } from "../../../ffi/posix/libc.ts";
+import { C } from "../../../ffi/posix/system.ts";
 import {
   connectionForSerial,
   createSerialConnection,
@@ -108,15 +110,17 @@ Deno.test("without --allow-ffi the error says what to add", async () => {
   assertMatch(output, /^NotCapable .*--allow-ffi/);
 });
 
-wireTest("no access is PermissionDenied, and names the device's group", async () => {
+wireTest("no access is PermissionDenied, and on Linux names the device's group", async () => {
   await using wire = await openWire();
   await Deno.chmod(wire.path, 0);
   // Root may open anything, so the script gives that up first.
   const output = await runScript(`import { openSerial } from ${MOD};
-    const libc = Deno.build.os === "darwin" ? "libSystem.dylib" : "libc.so.6";
+    const libc = Deno.build.os === "darwin" ? "/usr/lib/libSystem.B.dylib" : "libc.so.6";
     Deno.dlopen(libc, { setuid: { parameters: ["u32"], result: "i32" } }).symbols.setuid(65534);
     await openSerial("${wire.path}", { baudRate: 9600 }).catch((e) => console.log(e.name, e.code, e.message));`);
-  assertMatch(output, /^PermissionDenied EACCES .* group "\w+"/);
+  assertMatch(output, /^PermissionDenied EACCES /);
+  // On macOS every serial port is open to all, so a group is never the cure.
+  assertEquals(/ group "\w+"/.test(output), Deno.build.os === "linux");
 }, "COM ports have no owner");
 
 wireTest("a second opener is Busy, and no lock is left after close", async () => {
@@ -145,6 +149,18 @@ wireTest("a refused opener leaves the first one's settings alone", async () => {
   await using shared = await openSerial(link.wire.path, { baudRate: 9600, exclusive: false });
   assertEquals(await stty(shared.path, "speed"), "9600");
 }, NO_STTY);
+
+wireTest("getExtraInfo gives the descriptor, for an ioctl of the user's own", async () => {
+  await using link = await openPort();
+  link.port.transport.pauseReading();
+  const fd = link.port.transport.getExtraInfo("fd") as number;
+  const count = new Int32Array(1);
+  await eventually(async () => {
+    await link.wire.write(encode("y"));
+    assertEquals(libc.symbols.ioctl(fd, BigInt(C.FIONREAD), count), 0);
+    return count[0] > 0;
+  });
+}, "a COM port has a handle instead");
 
 wireTest("a port can be reopened from inside connectionLost", async () => {
   await using wire = await openWire();
