@@ -80,7 +80,8 @@ Deno.test("leaving the loop sends what is written, and closes", { ignore: !hasWi
   await (await openSerial(wire.path, OPTIONS)).close();
 });
 
-Deno.test("a port that is busy from the start is waited for", { ignore: !hasWires }, async () => {
+// Wine lets a port be opened twice.
+Deno.test("a port that is busy from the start is waited for", { ignore: isWindows }, async () => {
   await using wire = await openWire();
   const probe = await openSerial(wire.path, OPTIONS);
   const ports = reconnecting(wire.path, OPTIONS);
