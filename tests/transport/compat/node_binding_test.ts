@@ -164,19 +164,20 @@ wireTest(
   "an open waits for a close of the port's other name, but a port in use is Busy",
   async () => {
     await using wire = await openWire();
-    const alias = Deno.build.os === "windows" ? `\\\\.\\${wire.path}` : `/.${wire.path}`;
+    const alias = `/.${wire.path}`;
     const port = await standard.open({ path: wire.path, baudRate: 9600 });
     const opening = () => standard.open({ path: alias, baudRate: 9600 });
     await assertRejects(
       opening,
       Deno.errors.Busy,
-      alias[0] === "/" ? "Cannot lock port" : "denied",
+      "Cannot lock port",
     );
     // The pty cannot take it all, so the close lasts until it gives the write up.
     const written = flagsOf(port.write(Buffer.alloc(512 * KiB)));
     const [, again] = await Promise.all([port.close(), opening(), written]);
     await again.close();
   },
+  "Wine lets a port be opened twice",
 );
 
 Deno.test("read fills only the given part of the buffer", async () => {

@@ -141,13 +141,26 @@ Deno.test("each line error ends one stream by its name, and no byte is lost", as
   for (const [bit, name] of Object.entries(names)) {
     const failing = assertDomError(() => readOnce(port), name);
     await aWhile();
-    await session.raw([...comPort(106, Number(bit)), 120]);
+    await session.raw([...comPort(106, Number(bit))]);
     await failing;
+    await session.raw([120]);
     assertEquals(await readOnce(port), "x");
   }
   await port.close();
   await port.forget();
   await session.hangUp();
+});
+
+Deno.test("a line error comes after the bytes before it, and before those after it", async () => {
+  await using link = await open({ bufferSize: 4 });
+  await link.far.write("before");
+  await link.far.sendBreak(1);
+  await aWhile();
+  await link.far.write("next");
+  await link.far.drain();
+  assertEquals([await readOnce(link.port), await readOnce(link.port)], ["befo", "re"]);
+  await assertDomError(() => readOnce(link.port), "BreakError");
+  assertEquals(await readOnce(link.port), "next");
 });
 
 Deno.test("the writable takes any BufferSource and nothing else", async () => {

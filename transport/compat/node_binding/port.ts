@@ -188,6 +188,7 @@ export class NodePort implements BindingPort {
   }
 
   #canceled(action: string): Error {
-    return Object.assign(usedAfterClose(`${action} ${show(this.#port.path)}`), { canceled: true });
+    const error = usedAfterClose(`${action} ${show(this.#port.path)}`);
+    return Object.assign(error, { message: `${error.message} [Port is not open]`, canceled: true });
   }
 }

@@ -1,6 +1,8 @@
+import { setImmediate } from "node:timers/promises";
 import { show } from "../../../loop/base/checks.ts";
 import { usedAfterClose } from "../../../loop/base/errors.ts";
 import type { SerialPort } from "../../serial/port.ts";
+import type { DeviceTransport } from "../../serial/transport.ts";
 import type { LineError } from "../../serial/types.ts";
 import { streamError } from "./errors.ts";
 
@@ -18,7 +20,9 @@ export class Input {
 
   readonly #port: SerialPort;
   readonly #bufferSize: number;
-  readonly #lineErrors = new Set<LineError["type"]>();
+  /** Each kind of error that is yet to be reported, and how many bytes had arrived before it. */
+  readonly #lineErrors = new Map<LineError["type"], number>();
+  #bytesRead = 0;
   /** Stops the read in flight, which then consumes nothing. */
   #interrupt = new AbortController();
   #fatal = false;
@@ -66,10 +70,15 @@ export class Input {
     const { signal } = this.#interrupt = new AbortController();
     const name = show(this.#port.path);
     try {
-      if (this.#lineErrors.size === 0) {
-        const chunk = await this.#port.read({ max, signal });
-        if (chunk) return chunk;
-        throw usedAfterClose(`read from ${name}`);
+      const [errorAt = Infinity] = this.#lineErrors.values();
+      if (errorAt > this.#bytesRead) {
+        const chunk = await this.#port.read({
+          max: Math.min(max, errorAt - this.#bytesRead),
+          signal,
+        });
+        if (!chunk) throw usedAfterClose(`read from ${name}`);
+        this.#bytesRead += chunk.length;
+        return chunk;
       }
     } catch (error) {
       if (error !== signal.reason) {
@@ -77,14 +86,18 @@ export class Input {
         return streamError(error);
       }
     }
-    const [type] = this.#lineErrors;
+    const [type] = this.#lineErrors.keys();
     this.#lineErrors.delete(type);
     return new DOMException(`${name} had a line error: ${type}`, ERROR_NAMES[type]);
   }
 
   async #followLineErrors(): Promise<void> {
     for await (const { type } of this.#port.watchLineErrors()) {
-      this.#lineErrors.add(type);
+      if (this.#lineErrors.has(type)) continue;
+      // The report must not overtake bytes that the driver has yet to hand over.
+      await (this.#port.transport as DeviceTransport).catchUp();
+      await setImmediate();
+      this.#lineErrors.set(type, this.#bytesRead + this.#port.bytesAvailable);
       this.#interrupt.abort();
     }
   }
