@@ -3,7 +3,7 @@
 import { show } from "../loop/base/checks.ts";
 import { failOnStall } from "../loop/base/stall.ts";
 import type { SerialOptions, SerialPort } from "../mod.ts";
-import { choice, duration, integer, toggle, type Values } from "./args.ts";
+import { choice, duration, integer, milliseconds, toggle, type Values } from "./args.ts";
 import { UsageError } from "./errors.ts";
 import { rateMeantBy, settingsIn } from "./settings.ts";
 
@@ -48,6 +48,24 @@ export const PORT_FLAGS = {
   "stall-timeout": duration(1, "Fail if no output moves (default 10000, or forever)"),
 };
 
+export const PACING_FLAGS = {
+  "byte-delay": milliseconds(0, "Pause after each byte that is sent"),
+  "line-delay": milliseconds(0, "Pause after each line that is sent"),
+};
+
+/** The options of `write` that slow it down. */
+export interface Pacing {
+  byteDelay?: number;
+  lineDelay?: number;
+}
+
+export function pacingOf(values: Values<typeof PACING_FLAGS> & { eol?: string }): Pacing {
+  if (values["line-delay"] && values.eol === "none") {
+    throw new UsageError("--line-delay cannot go with --eol none, which leaves no lines");
+  }
+  return { byteDelay: values["byte-delay"], lineDelay: values["line-delay"] };
+}
+
 export const PORT_NOTES = `PORT is a path, a USB id as "proactor list" shows it, or a URL:
   /dev/ttyUSB0   ttyUSB0   COM3   usb:0403:6001   usb:::SERIAL
   loop://   socket://HOST:PORT   rfc2217://HOST:PORT (these two: --allow-net)
@@ -90,6 +108,13 @@ export function portOptions(values: Values<typeof PORT_FLAGS>): SerialOptions {
   };
 }
 
+/** As in "/dev/ttyUSB0 at 115200 8N1". */
+export function describePort({ path, settings }: SerialPort): string {
+  const { baudRate, dataBits, parity, stopBits, flowControl } = settings;
+  const flow = flowControl === "none" ? "" : `, ${flowControl} flow control`;
+  return `${path} at ${baudRate} ${dataBits}${parity[0].toUpperCase()}${stopBits}${flow}`;
+}
+
 /** How many bytes have left the driver. */
 export async function bytesSent(port: SerialPort): Promise<number> {
   const taken = port.transport.bytesWritten;
@@ -99,11 +124,15 @@ export async function bytesSent(port: SerialPort): Promise<number> {
 }
 
 /** Settles as a write or drain does, unless no output moves for `--stall-timeout`. */
-export function unlessStalled(port: SerialPort, sending: Promise<void>): Promise<void> {
+export function unlessStalled(
+  port: SerialPort,
+  sending: Promise<void>,
+  { byteDelay = 0, lineDelay = 0 }: Pacing = {},
+): Promise<void> {
   const { closeTimeout } = port.settings;
   return failOnStall(
     sending,
-    () => closeTimeout,
+    () => closeTimeout + byteDelay + lineDelay,
     // An empty queue is no excuse: the last bytes may be held in the adapter.
     async () => `${await bytesSent(port)}`,
     () =>

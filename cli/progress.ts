@@ -1,5 +1,6 @@
 import { sleep } from "../loop/base/abortable.ts";
 import { tell } from "./output.ts";
+import { terminalSize } from "./terminal/size.ts";
 
 const REDRAW_MS = 100;
 const STALLED_AFTER_MS = 2000;
@@ -57,17 +58,8 @@ export async function drawProgress(
     const [latest, now] = [await measure(), performance.now()];
     if (latest > sent) [sent, movedAt] = [latest, now];
     const progress = { sent, total, elapsedMs: now - start, idleMs: now - movedAt };
-    await tell(`\r${progressLine(progress, terminalWidth())}${CLEAR_TO_END}`);
+    await tell(`\r${progressLine(progress, terminalSize().columns)}${CLEAR_TO_END}`);
     await sleep(REDRAW_MS, stop);
   }
   await tell(`\r${CLEAR_TO_END}`);
-}
-
-function terminalWidth(): number {
-  try {
-    return Deno.consoleSize().columns || 80;
-  } catch {
-    // The terminal has gone, or has no size.
-    return 80;
-  }
 }

@@ -1,4 +1,4 @@
-import { show } from "../../loop/base/checks.ts";
+import { LONGEST_DELAY_MS, show } from "../../loop/base/checks.ts";
 import {
   openSerial,
   reconnecting,
@@ -6,13 +6,15 @@ import {
   type SerialPort,
   type SerialTarget,
 } from "../../mod.ts";
-import { choice, type Command, duration, fileName, toggle, type Values } from "../args.ts";
+import { type Command, duration, fileName, regex, toggle, type Values } from "../args.ts";
 import { UsageError } from "../errors.ts";
+import { EOL_FLAG } from "../input/lines.ts";
 import { countBytes } from "../output.ts";
-import { PORT_FLAGS, PORT_NOTES } from "../port.ts";
+import { describePort, PACING_FLAGS, pacingOf, PORT_FLAGS, PORT_NOTES } from "../port.ts";
 import { resolvePort } from "../target.ts";
+import { rawMode } from "../terminal/modes.ts";
 import { DEFAULT_LINGER_MS, runFilter } from "./filter.ts";
-import { describePort, Keyboard, KEYS_HELP } from "./keyboard.ts";
+import { Keyboard, KEYS_HELP } from "./keyboard.ts";
 import { Log } from "./log.ts";
 import { Screen } from "./screen.ts";
 import { Session } from "./session.ts";
@@ -22,36 +24,43 @@ const SLOW_OPEN_MS = 500;
 
 const FLAGS = {
   "hex": toggle("Show bytes in hex", "x"),
-  "raw": toggle("Let control bytes through, for colours and shells"),
+  "escape": toggle("Show control characters as \\x1b, and CR as a new line"),
+  "raw": toggle("Let every byte through, for full-screen programs"),
   "timestamps": toggle("Put the time before each line", "t"),
-  "eol": choice("KIND", ["cr", "lf", "crlf", "none"], "End sent lines with cr, lf, crlf or none"),
+  "eol": EOL_FLAG,
   "echo": toggle("Show what you type"),
-  "log": fileName("Add what is received to FILE (--allow-write)"),
+  "hex-input": toggle("Take input as lines of hex, such as 01 03 ff"),
+  ...PACING_FLAGS,
+  "log": fileName("Append what is received to FILE (--allow-write)"),
+  "log-strip": toggle("Leave colours and cursor movements out of the log"),
   "reconnect": toggle("Wait for the device whenever it is away"),
+  "until": regex("Exit with 0 once received text matches"),
+  "timeout": duration(1, "Exit after this long, with 1 if --until is unmet"),
   "linger": duration(0, `Silence that ends a piped run (${DEFAULT_LINGER_MS}, or forever)`),
   ...PORT_FLAGS,
 };
 
-/** Puts the terminal in raw mode until the result is disposed, or the program exits. */
-function rawMode(): Disposable {
-  const restore = (): void => {
-    removeEventListener("unload", restore);
-    try {
-      Deno.stdin.setRaw(false);
-    } catch {
-      // The terminal has hung up.
-    }
-  };
-  Deno.stdin.setRaw(true);
-  addEventListener("unload", restore);
-  return { [Symbol.dispose]: restore };
+type Options = Values<typeof FLAGS>;
+
+const CONFLICTS = [
+  ["hex", "raw"],
+  ["hex", "escape"],
+  ["escape", "raw"],
+  ["hex", "log-strip"],
+] as const;
+
+function checkOptions(values: Options): void {
+  for (const [one, other] of CONFLICTS) {
+    if (values[one] && values[other]) throw new UsageError(`--${one} cannot go with --${other}`);
+  }
+  if (values["log-strip"] && !values.log) throw new UsageError("--log-strip needs --log");
 }
 
 /** Starts to pass input on. Until there is a port, the terminal is left alone and Ctrl-C works. */
 function startInput(
   session: Session,
   port: SerialPort,
-  values: Values<typeof FLAGS>,
+  values: Options,
 ): Disposable | undefined {
   const fail = (error: unknown): void => session.fail(error);
   if (!Deno.stdin.isTerminal() || !Deno.stdout.isTerminal()) {
@@ -70,15 +79,19 @@ function startInput(
   return mode;
 }
 
+/** As `reconnecting`, but for one port. */
 async function* once(target: SerialTarget, options: SerialOptions): AsyncGenerator<SerialPort> {
-  yield await openSerial(target, options);
+  const port = await openSerial(target, options).catch((error) => {
+    if (!options.signal?.aborted) throw error;
+  });
+  if (port) yield port;
 }
 
 async function servePorts(
   session: Session,
   ports: AsyncIterable<SerialPort>,
   name: string,
-  values: Values<typeof FLAGS>,
+  values: Options,
 ): Promise<void> {
   const { screen } = session;
   using owned = new DisposableStack();
@@ -91,7 +104,7 @@ async function servePorts(
     else owned.use(startInput(session, port, values));
     started = true;
     const lost = await session.serve(port);
-    if (!lost || session.signal.aborted) return;
+    if (!lost || session.signal.aborted || session.matched) return;
     const unsent = "bytesUnsent" in lost
       ? `, with ${countBytes(Number(lost.bytesUnsent))} unsent`
       : "";
@@ -100,6 +113,9 @@ async function servePorts(
     screen.finish();
     await screen.notice(`${news}. Waiting for it to come back`);
   }
+  if (started) return;
+  session.throwIfFailed();
+  throw new Error(`Cannot open ${show(name)}: --timeout ran out first`);
 }
 
 export const monitor: Command<typeof FLAGS> = {
@@ -107,6 +123,8 @@ export const monitor: Command<typeof FLAGS> = {
   operands: ["[PORT]"],
   flags: FLAGS,
   notes: `${PORT_NOTES}
+With no PORT, it takes the only USB port or asks which one.
+
 In a terminal, Enter sends CR and Ctrl-C goes to the device. Ctrl-] quits.
 Press Ctrl-T, then:
 ${KEYS_HELP}
@@ -115,20 +133,33 @@ the monitor. With empty input (< /dev/null) it listens until it is stopped.
 `,
 
   async run([operand], values, interrupt): Promise<void> {
-    if (values.hex && values.raw) throw new UsageError("--hex cannot go with --raw");
+    checkOptions(values);
+    const pacing = pacingOf(values);
     const { name, target, options } = await resolvePort(operand, values, interrupt);
     await using log = values.log === undefined ? undefined : await Log.open(values.log, values);
-    const session = new Session(new Screen(values), log, interrupt);
+    const { until, timeout } = values;
+    const screen = new Screen(values);
+    if (operand === undefined && !Deno.stdout.isTerminal()) await screen.notice(`Using ${name}`);
+    const session = new Session(screen, { log, until, pacing }, interrupt);
+    let timedOut = false;
+    const timer = timeout === undefined || timeout === LONGEST_DELAY_MS
+      ? undefined
+      : setTimeout(() => {
+        timedOut = true;
+        session.finish();
+      }, timeout);
     const open = values.reconnect ? reconnecting : once;
     const ports = open(target, { ...options, signal: session.waitingSignal });
     try {
       await servePorts(session, ports, name, values);
-    } catch (error) {
-      // An opening that was given up rejects with what ended the monitor.
-      if (error !== session.signal.reason) throw error;
     } finally {
-      await session.screen.close();
+      clearTimeout(timer);
+      await screen.close();
     }
     session.throwIfFailed();
+    if (!until || session.matched) return;
+    const when = timedOut ? `within ${timeout} ms` : "before the monitor ended";
+    const received = countBytes(session.counts.rx);
+    throw new Error(`Nothing matched /${until.source}/ ${when}. ${show(name)} sent ${received}`);
   },
 };

@@ -1,30 +1,26 @@
 // The ways to show received bytes. None depends on how the bytes were split into chunks.
 
 import { Buffer } from "node:buffer";
-import { escapeByte, escapeText } from "../escape.ts";
+import { escapeText, hexByte } from "../escape.ts";
+import { LosslessDecoder } from "./utf8.ts";
 
 const LF = 0x0a;
 const BYTES_PER_ROW = 16;
 /** With timestamps, a pause this long starts a row of hex, so that each packet gets its time. */
 const ROW_GAP_MS = 50;
 
-// Well-formed UTF-8 (Unicode, table 3-7), over text that has one character for each byte.
-const TAIL = "[\\x80-\\xbf]";
-const TWO_OF_THREE = `\\xe0[\\xa0-\\xbf]|\\xed[\\x80-\\x9f]|[\\xe1-\\xec\\xee\\xef]${TAIL}`;
-const TWO_OF_FOUR = `\\xf0[\\x90-\\xbf]|\\xf4[\\x80-\\x8f]|[\\xf1-\\xf3]${TAIL}`;
-const CHARACTER =
-  `[^\\r\\n\\t\\x80-\\xff]|(?:[\\xc2-\\xdf]|${TWO_OF_THREE}|(?:${TWO_OF_FOUR})${TAIL})${TAIL}`;
-const PIECE = new RegExp(`((?:${CHARACTER}){1,1024})|.`, "gs");
-const UNFINISHED = new RegExp(`(?:[\\xc2-\\xf4]|${TWO_OF_THREE}|(?:${TWO_OF_FOUR})${TAIL}?)$`);
-
 /** Turns received bytes into output. */
 export interface Format {
   /** Whether the output so far stops short of a line's end. */
   midLine: boolean;
+  /** The escape sequences for the colours that the device has left switched on. */
+  readonly style?: string;
   /** `stamp` goes before each line that this chunk starts. */
   render(chunk: Uint8Array, stamp: string): Uint8Array | string;
   /** Gives what is held back, when no more will follow it. */
   finish(): string;
+  /** Takes note of bytes that were sent, and may come back. */
+  expectEcho?(sent: Uint8Array): void;
 }
 
 /** The bytes as they came. */
@@ -59,7 +55,7 @@ export class HexFormat implements Format {
     this.#lastChunkMs = now;
     for (const byte of chunk) {
       if (!this.midLine) this.#column = 0;
-      text += (this.midLine ? " " : stamp) + byte.toString(16).padStart(2, "0");
+      text += (this.midLine ? " " : stamp) + hexByte(byte);
       this.midLine = ++this.#column < BYTES_PER_ROW;
       if (!this.midLine) text += "\n";
     }
@@ -74,32 +70,27 @@ export class HexFormat implements Format {
 }
 
 /** UTF-8 text that cannot act on a terminal. CR, LF and any mix of the two end a line. */
-export class TextFormat implements Format {
+export class EscapedFormat implements Format {
   midLine = false;
-  readonly #style: (escape: string) => string;
-  /** The start of a character, up to three bytes. */
-  #held = "";
+  readonly #tint: (escape: string) => string;
+  readonly #decoder = new LosslessDecoder();
   #endedByCr = false;
 
-  constructor(style: (escape: string) => string) {
-    this.#style = style;
+  constructor(tint: (escape: string) => string) {
+    this.#tint = tint;
   }
 
   render(chunk: Uint8Array, stamp: string): string {
-    const bytes = this.#held + Buffer.from(chunk).toString("latin1");
-    this.#held = UNFINISHED.exec(bytes.slice(-3))?.[0] ?? "";
-    return this.#show(bytes.slice(0, bytes.length - this.#held.length), stamp);
+    return this.#show(this.#decoder.decode(chunk), stamp);
   }
 
   finish(): string {
-    const text = this.#show(this.#held, "");
-    this.#held = "";
-    return text;
+    return this.#show(this.#decoder.finish(), "");
   }
 
-  #show(bytes: string, stamp: string): string {
+  #show(received: string, stamp: string): string {
     let text = "";
-    for (const [piece, wellFormed] of bytes.matchAll(PIECE)) {
+    for (const [piece] of received.matchAll(/[^\r\n\t]+|./gs)) {
       if (piece === "\r" && !this.midLine) continue;
       const completesCrLf = piece === "\n" && this.#endedByCr;
       this.#endedByCr = piece === "\r";
@@ -107,8 +98,7 @@ export class TextFormat implements Format {
       if (!this.midLine) text += stamp;
       this.midLine = piece !== "\r" && piece !== "\n";
       if (!this.midLine) text += "\n";
-      else if (wellFormed) text += escapeText(Buffer.from(piece, "latin1").toString(), this.#style);
-      else text += piece === "\t" ? piece : this.#style(escapeByte(piece.charCodeAt(0)));
+      else text += piece === "\t" ? piece : escapeText(piece, this.#tint);
     }
     return text;
   }

@@ -1,8 +1,10 @@
 import type { SerialPort } from "../../mod.ts";
 import { describe } from "../errors.ts";
 import { chunksOf } from "../files.ts";
-import { columns, countBytes } from "../output.ts";
 import { LINE_ENDINGS, LineEnder, type LineEnding } from "../input/lines.ts";
+import { columns, countBytes } from "../output.ts";
+import { describePort } from "../port.ts";
+import { HexEntry } from "./hex_entry.ts";
 import type { Session } from "./session.ts";
 
 const MENU_KEY = 0x14; // Ctrl-T
@@ -13,20 +15,14 @@ const LARGEST_BACKLOG = 1024 * 1024;
 
 export const KEYS_HELP = columns(
   [
-    ["d  Toggle DTR", "x  Toggle hex", "l  Change what Enter sends"],
-    ["r  Toggle RTS", "t  Toggle timestamps", "s  Show the settings and lines"],
-    ["b  Send a break", "e  Toggle local echo", "q  Quit"],
+    ["d  Toggle DTR", "v  Toggle the escaped view", "l  Change what Enter sends"],
+    ["r  Toggle RTS", "x  Toggle the hex view", "e  Toggle local echo"],
+    ["b  Send a break", "t  Toggle timestamps", "i  Toggle typing in hex"],
+    ["q  Quit", "s  Show settings and counts", ""],
   ].map((row) => row.map((cell) => `${cell} `)),
   "  ",
 ) +
   "  Ctrl-T or Ctrl-]  Send that key itself\n";
-
-/** As in "/dev/ttyUSB0 at 115200 8N1". */
-export function describePort({ path, settings }: SerialPort): string {
-  const { baudRate, dataBits, parity, stopBits, flowControl } = settings;
-  const flow = flowControl === "none" ? "" : `, ${flowControl} flow control`;
-  return `${path} at ${baudRate} ${dataBits}${parity[0].toUpperCase()}${stopBits}${flow}`;
-}
 
 function onOff(name: string, on: boolean | undefined): string {
   return `${name} ${on ? "on" : "off"}`;
@@ -34,10 +30,11 @@ function onOff(name: string, on: boolean | undefined): string {
 
 /** How the keyboard starts out. */
 export interface KeyboardOptions {
-  eol?: LineEnding;
-  echo?: boolean;
-  dtr?: boolean;
-  rts?: boolean;
+  "eol"?: LineEnding;
+  "echo"?: boolean;
+  "hex-input"?: boolean;
+  "dtr"?: boolean;
+  "rts"?: boolean;
 }
 
 /** Sends what is typed to the port, and acts on the monitor's own keys. */
@@ -48,6 +45,8 @@ export class Keyboard {
   /** A port that comes back is opened as the first was. */
   readonly #lines = new WeakMap<SerialPort, { dtr?: boolean; rts?: boolean }>();
   #echo: boolean;
+  /** Only there while the user types in hex. */
+  #hexEntry: HexEntry | undefined;
   #inMenu = false;
   #lastRefusal: string | undefined;
 
@@ -56,6 +55,7 @@ export class Keyboard {
     this.#options = options;
     this.#ender = new LineEnder(options.eol ?? "cr");
     this.#echo = options.echo ?? false;
+    if (options["hex-input"]) this.#toggleHexEntry();
   }
 
   async run(): Promise<void> {
@@ -84,23 +84,39 @@ export class Keyboard {
   }
 
   async #type(keys: Uint8Array): Promise<void> {
-    const { port, screen, signal } = this.#session;
-    if (signal.aborted) return;
+    if (this.#hexEntry) return await this.#hexEntry.type(keys);
+    // Enter is CR already, and so Ctrl-J can still send a bare LF.
+    const bytes = this.#ender.ending === "cr" ? keys : this.#ender.convert(keys);
+    if (await this.#send(bytes) && this.#echo) await this.#session.screen.echo(bytes);
+  }
+
+  /** Gives whether the bytes are on their way. */
+  async #send(bytes: Uint8Array): Promise<boolean> {
+    const { port, backlog, signal } = this.#session;
+    if (signal.aborted) return false;
     if (!port || port.transport.isClosing()) return await this.#refuse("the device is away");
-    if (port.transport.getWriteBufferSize() > LARGEST_BACKLOG) {
+    if (backlog > LARGEST_BACKLOG) {
       return await this.#refuse(`over ${countBytes(LARGEST_BACKLOG)} are waiting for the port`);
     }
     this.#lastRefusal = undefined;
-    // Enter is CR already, and so Ctrl-J can still send a bare LF.
-    const bytes = this.#ender.ending === "cr" ? keys : this.#ender.convert(keys);
-    port.transport.write(bytes);
-    if (this.#echo) await screen.show(bytes);
+    // The session learns of a port's failure by reading it.
+    this.#session.write(port, bytes, this.#hexEntry ? "frame" : "text").catch(() => {});
+    return true;
   }
 
-  async #refuse(reason: string): Promise<void> {
-    if (reason === this.#lastRefusal) return;
+  async #refuse(reason: string): Promise<false> {
+    const isNews = reason !== this.#lastRefusal;
     this.#lastRefusal = reason;
-    await this.#session.screen.notice(`What you type is not sent: ${reason}`);
+    if (isNews) await this.#session.screen.notice(`What you type is not sent: ${reason}`);
+    return false;
+  }
+
+  #toggleHexEntry(): void {
+    const { screen } = this.#session;
+    screen.prompt("");
+    this.#hexEntry = this.#hexEntry
+      ? undefined
+      : new HexEntry(screen, (bytes) => this.#send(bytes));
   }
 
   async #command(key: number): Promise<void> {
@@ -120,6 +136,11 @@ export class Keyboard {
         return this.#control((port) => this.#status(port));
       case "x":
         return await screen.notice(onOff("Hex", screen.toggle("hex")));
+      case "v":
+        return await screen.notice(onOff("Escaped view", screen.toggle("escape")));
+      case "i":
+        this.#toggleHexEntry();
+        return await screen.notice(this.describeEnter());
       case "t":
         return await screen.notice(onOff("Timestamps", screen.toggle("timestamps")));
       case "e":
@@ -135,6 +156,7 @@ export class Keyboard {
   }
 
   describeEnter(): string {
+    if (this.#hexEntry) return "Type hex, and Enter sends it";
     const { ending } = this.#ender;
     return `Enter sends ${ending === "none" ? "nothing" : ending.toUpperCase()}`;
   }
@@ -171,8 +193,10 @@ export class Keyboard {
     const levels = Object.entries({ ...this.#linesOf(port), ...inputs })
       .map(([line, level]) => onOff(line.toUpperCase(), level));
     const counts = Object.entries(errors ?? {}).map(([kind, count]) => `${count} ${kind}`);
+    const { rx, tx } = this.#session.counts;
     return [
       `${describePort(port)}. ${this.describeEnter()}`,
+      `RX ${countBytes(rx)}, TX ${countBytes(tx)}`,
       inputs ? levels.join(", ") : "The port has no modem lines to read",
       ...errors ? [`Line errors: ${counts.join(", ")}`] : [],
     ];

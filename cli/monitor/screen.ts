@@ -1,6 +1,9 @@
 import { escapeText } from "../escape.ts";
 import { print, tell, tint } from "../output.ts";
-import { type Format, HexFormat, RawFormat, TextFormat, timestamp } from "./format.ts";
+import { terminalSize } from "../terminal/size.ts";
+import { EscapedFormat, type Format, HexFormat, RawFormat, timestamp } from "./format.ts";
+import { TerminalFormat } from "./terminal_format.ts";
+import { GarbageWatcher } from "./watchers.ts";
 
 /**
  * Undoes what a device may have done to the terminal under --raw: an open string, colours, the
@@ -8,10 +11,12 @@ import { type Format, HexFormat, RawFormat, TextFormat, timestamp } from "./form
  */
 const UNDO_MODES = "\x1b\\\x1b[0m\x0f\x1b(B\x1b[?25h\x1b[?7h\x1b[?1047l" +
   "\x1b>\x1b[?1;1000;1002;1003;1004;1006;2004l\x1b7\x1b[r\x1b8";
+const ERASE_LINE = "\r\x1b[K";
 
-/** How to show what is received. */
+/** How to show what is received. `hex` overrides `escape`, and both override `raw`. */
 export interface View {
   hex?: boolean;
+  escape?: boolean;
   raw?: boolean;
   timestamps?: boolean;
 }
@@ -20,11 +25,13 @@ export interface View {
 export class Screen {
   readonly #isTerminal = Deno.stdout.isTerminal();
   readonly #view: View;
+  readonly #garbage = new GarbageWatcher();
   #format: Format;
+  #prompt = "";
   #written: Promise<void> = Promise.resolve();
 
-  constructor({ hex, raw, timestamps }: View) {
-    this.#view = { hex, raw, timestamps };
+  constructor({ hex, escape, raw, timestamps }: View) {
+    this.#view = { hex, escape, raw, timestamps };
     this.#format = this.#makeFormat();
   }
 
@@ -34,29 +41,57 @@ export class Screen {
       : this.#isTerminal
       ? tint(timestamp(false))
       : timestamp(true);
-    return this.#print(this.#format.render(chunk, stamp));
+    return this.#abovePrompt(() => this.#print(this.#format.render(chunk, stamp)));
+  }
+
+  /** True once only, when what is shown as text has turned out not to be. */
+  noticesGarbage(chunk: Uint8Array): boolean {
+    return this.#isTerminal && !this.#view.hex && this.#garbage.add(chunk);
+  }
+
+  /** Takes note of what was sent to the device, which may come back. */
+  expectEcho(sent: Uint8Array): void {
+    this.#format.expectEcho?.(sent);
+  }
+
+  /** Shows keys as a device that echoes them would. */
+  echo(keys: Uint8Array): Promise<void> {
+    if (!this.#format.expectEcho) return this.show(keys);
+    const rubbedOut = [...keys].flatMap((key) => key === 0x7f ? [0x08, 0x20, 0x08] : key);
+    return this.show(Uint8Array.from(rubbedOut));
   }
 
   /** Says something of the program's own, on lines of their own. */
   notice(...lines: string[]): Promise<void> {
-    const texts = lines.map((line) => escapeText(line));
-    const said = texts.map((text) =>
-      Deno.stderr.isTerminal() ? tint(`--- ${text}`) : `proactor: ${text}`
-    );
-    this.#endLine();
-    return this.#inTurn(() => tell(`${said.join("\n")}\n`));
+    const said = lines.map((line) => escapeText(line))
+      .map((text) => Deno.stderr.isTerminal() ? tint(`--- ${text}`) : `proactor: ${text}`);
+    return this.#abovePrompt(() => {
+      const { style } = this.#format;
+      if (style) this.#print("\x1b[0m");
+      this.#endLine();
+      this.#inTurn(() => tell(`${said.join("\n")}\n`));
+      if (style) this.#print(style);
+    });
   }
 
-  /** Switches a part of the view, and gives whether it is now on. */
-  toggle(part: "hex" | "timestamps"): boolean {
-    this.finish();
+  /** Keeps `text` on the last line, below whatever else is shown. Empty text removes it. */
+  prompt(text: string): Promise<void> {
+    return this.#abovePrompt(() => this.#prompt = text);
+  }
+
+  /** Switches a part of the view, and gives whether that leaves it on. */
+  toggle(part: "hex" | "escape" | "timestamps"): boolean {
     this.#view[part] = !this.#view[part];
+    if (part === "timestamps") return this.#view[part];
+    if (part === "escape") this.#view.hex = false;
+    this.close();
     this.#format = this.#makeFormat();
-    return this.#view[part];
+    return this.#view[part]!;
   }
 
   /** Shows what is held back, as the stream has ended. */
   finish(): Promise<void> {
+    this.prompt("");
     this.#print(this.#format.finish());
     return this.#endLine();
   }
@@ -64,12 +99,24 @@ export class Screen {
   /** Leaves the terminal fit for the shell. */
   close(): Promise<void> {
     const finished = this.finish();
-    return this.#isTerminal && this.#view.raw ? this.#print(UNDO_MODES) : finished;
+    return this.#isTerminal && this.#format instanceof RawFormat
+      ? this.#print(UNDO_MODES)
+      : finished;
   }
 
   #makeFormat(): Format {
     if (this.#view.hex) return new HexFormat();
-    return this.#view.raw || !this.#isTerminal ? new RawFormat() : new TextFormat(tint);
+    if (this.#view.escape) return new EscapedFormat(this.#isTerminal ? tint : String);
+    return this.#view.raw || !this.#isTerminal ? new RawFormat() : new TerminalFormat(tint);
+  }
+
+  #abovePrompt(act: () => void): Promise<void> {
+    if (this.#prompt) this.#print(ERASE_LINE);
+    act();
+    if (!this.#prompt) return this.#written;
+    this.#endLine();
+    // A prompt that wrapped could not be erased.
+    return this.#print(escapeText(this.#prompt).slice(1 - terminalSize().columns));
   }
 
   /** A pipe gets no byte that the device did not send. */

@@ -1,44 +1,106 @@
-import { abortable } from "../../loop/base/abortable.ts";
+import { abortable, sleep } from "../../loop/base/abortable.ts";
 import { show } from "../../loop/base/checks.ts";
 import { DisconnectedError } from "../../loop/base/errors.ts";
 import { openSerial, type SerialPort } from "../../mod.ts";
-import { type Command, toggle } from "../args.ts";
-import { warnOfMark } from "../input/encoding.ts";
+import { type Command, milliseconds, regex, toggle, type Values } from "../args.ts";
 import { describe, UsageError } from "../errors.ts";
 import { chunksOf, openFile } from "../files.ts";
+import { warnOfMark } from "../input/encoding.ts";
+import { asLines, EOL_FLAG, LineEnder, splitLines } from "../input/lines.ts";
 import { countBytes, tell } from "../output.ts";
-import { bytesSent, PORT_FLAGS, PORT_NOTES, unlessStalled } from "../port.ts";
+import {
+  bytesSent,
+  type Pacing,
+  PACING_FLAGS,
+  pacingOf,
+  PORT_FLAGS,
+  PORT_NOTES,
+  unlessStalled,
+} from "../port.ts";
 import { drawProgress } from "../progress.ts";
 import { resolvePort } from "../target.ts";
+import { awaitReply, dropUnread } from "./replies.ts";
 
-const FLAGS = { "quiet": toggle("Print nothing but errors", "q"), ...PORT_FLAGS };
+const FLAGS = {
+  "eol": EOL_FLAG,
+  ...PACING_FLAGS,
+  "wait-for": regex("After each line, wait for a reply that matches"),
+  "start-delay": milliseconds(0, "Wait this long first, for a board that resets"),
+  "quiet": toggle("Print nothing but errors", "q"),
+  ...PORT_FLAGS,
+};
+
+type Options = Values<typeof FLAGS>;
+type Warn = (warning: string) => Promise<void>;
+
 /** Swapped operands must not have a port opened as the file. */
 const PORT_NAME = /^(?:com\d+$|usb:|\/dev\/(?:tty|cu\.|serial\/)|\w{2,}:\/\/)/i;
 
-async function writeEverything(port: SerialPort, chunks: AsyncIterable<Uint8Array>): Promise<void> {
-  for await (const chunk of chunks) await unlessStalled(port, port.write(chunk));
-  await unlessStalled(port, port.drain());
+/** What is to be sent, in pieces that are lines if each needs a reply. */
+async function* piecesOf(
+  source: Pick<Deno.FsFile, "read">,
+  name: string,
+  { eol, "wait-for": waitFor }: Options,
+  warn: Warn,
+): AsyncGenerator<Uint8Array> {
+  const chunks = chunksOf(source, name);
+  const text = eol ? asLines(chunks, name, "lf", warn) : warnOfMark(chunks, warn);
+  const ender = eol && new LineEnder(eol);
+  for await (const piece of waitFor ? splitLines(text) : text) yield ender?.convert(piece) ?? piece;
+}
+
+/** How many bytes a file comes to. This also finds text that cannot be read, before any is sent. */
+async function sizeToSend(
+  file: Deno.FsFile,
+  name: string,
+  options: Options,
+): Promise<number | undefined> {
+  const { isFile, size } = await file.stat();
+  if (!isFile) return undefined;
+  if (!options.eol && !options["wait-for"]) return size;
+  let total = 0;
+  for await (const piece of piecesOf(file, name, options, async () => {})) total += piece.length;
+  await file.seek(0, Deno.SeekMode.Start);
+  return total;
+}
+
+async function writeEverything(
+  port: SerialPort,
+  pieces: AsyncIterable<Uint8Array>,
+  { "wait-for": waitFor, "start-delay": startDelay }: Options,
+  pacing: Pacing,
+): Promise<void> {
+  if (startDelay) await sleep(startDelay);
+  if (waitFor) await port.discard("input");
+  let number = 0;
+  for await (const bytes of pieces) {
+    if (waitFor) await dropUnread(port);
+    await unlessStalled(port, port.write(bytes, pacing), pacing);
+    if (waitFor) await awaitReply(port, { number: ++number, bytes }, waitFor);
+  }
+  await unlessStalled(port, port.drain(), pacing);
   await port.close();
 }
 
 /** Rejects if the port fails, even while the source is silent. */
-async function dropReplies(port: SerialPort): Promise<void> {
+async function watchPort(port: SerialPort, dropsReplies: boolean): Promise<void> {
   // A device that echoes would stop taking bytes if nobody took its own.
-  while (!port.transport.isClosing()) await port.read();
+  while (dropsReplies && !port.transport.isClosing()) await port.read();
   const error = await port.closed;
   if (error) throw error;
 }
 
-async function transfer(
+/** Waits for the sending with a progress bar. An error gains the count of what was sent. */
+async function follow(
   port: SerialPort,
-  chunks: AsyncIterable<Uint8Array>,
+  sending: Promise<unknown>,
   total: number | undefined,
-  { bar, interrupt }: { bar: boolean; interrupt: AbortSignal },
+  bar: boolean,
 ): Promise<void> {
   const done = new AbortController();
   const drawing = bar && drawProgress(() => bytesSent(port), total, done.signal);
   try {
-    await abortable(Promise.all([writeEverything(port, chunks), dropReplies(port)]), interrupt);
+    await sending;
   } catch (cause) {
     // This takes what the driver still holds off the count. A device that is gone cannot say.
     await port.abort();
@@ -55,31 +117,37 @@ async function transfer(
 }
 
 export const send: Command<typeof FLAGS> = {
-  summary: "Send a file byte for byte, with a progress bar",
+  summary: "Send a file, with a progress bar",
   operands: ["PORT", "FILE"],
   flags: FLAGS,
   notes: `${PORT_NOTES}
-FILE needs --allow-read, and "-" is standard input. What the device sends is
-dropped: to see it, use "proactor monitor PORT < FILE".
+FILE needs --allow-read, and "-" is standard input. Without --eol it is sent
+byte for byte. What the device sends is not shown: to see it, use
+"proactor monitor PORT < FILE". --stall-timeout also limits each --wait-for.
 `,
 
   async run([portName, path], values, interrupt): Promise<void> {
     if (PORT_NAME.test(path)) {
       throw new UsageError(`${show(path)} is a port: PORT comes before FILE`);
     }
+    const pacing = pacingOf(values);
     const { target, options } = await resolvePort(portName, values, interrupt);
     // The file comes first, as opening a port resets many boards.
     using file = path === "-" ? undefined : await abortable(openFile(path, "read"), interrupt);
-    const info = await file?.stat();
     const name = file ? show(path) : "standard input";
+    const total = file && await abortable(sizeToSend(file, name, values), interrupt);
     const bar = !values.quiet && Deno.stderr.isTerminal();
-    const chunks = warnOfMark(chunksOf(file ?? Deno.stdin, name), async (warning) => {
+    const pieces = piecesOf(file ?? Deno.stdin, name, values, async (warning) => {
       if (!values.quiet) await tell(`${bar ? "\r\x1b[K" : ""}proactor: ${name} ${warning}\n`);
     });
 
     const port = await openSerial(target, { ...options, signal: interrupt });
     const start = performance.now();
-    await transfer(port, chunks, info?.isFile ? info.size : undefined, { bar, interrupt });
+    const sending = Promise.all([
+      writeEverything(port, pieces, values, pacing),
+      watchPort(port, !values["wait-for"]),
+    ]);
+    await follow(port, abortable(sending, interrupt), total, bar);
     if (values.quiet) return;
     const seconds = ((performance.now() - start) / 1000).toFixed(1);
     const count = countBytes(port.transport.bytesWritten);

@@ -2,8 +2,8 @@ import { assertEquals, assertFalse, assertLess, assertRejects } from "@std/asser
 import { assertSpyCalls, spy } from "@std/testing/mock";
 import * as fc from "fast-check";
 import { Buffer } from "node:buffer";
-import { HexFormat, RawFormat, TextFormat } from "../../cli/monitor/format.ts";
-import { asLines } from "../../cli/input/lines.ts";
+import { EscapedFormat, HexFormat, RawFormat } from "../../cli/monitor/format.ts";
+import { asLines, splitLines } from "../../cli/input/lines.ts";
 import { progressLine } from "../../cli/progress.ts";
 import { concat, decode, encode } from "../support/bytes.ts";
 
@@ -16,7 +16,7 @@ function render(format, chunks: Uint8Array[], stamp = "") {
 }
 
 const text = (chunks: Uint8Array[], stamp?: string) =>
-  render(new TextFormat(String), chunks, stamp);
+  render(new EscapedFormat(String), chunks, stamp);
 
 Deno.test("text shows controls, C1, bidi and bytes that are not UTF-8 as escapes", () => {
   assertEquals(
@@ -60,7 +60,7 @@ Deno.test("hex comes in rows of 16, and raw bytes gain only their stamps", () =>
 });
 
 const lines = async (chunks: Uint8Array[], warn = (warning: string) => Promise.reject(warning)) =>
-  concat(await Array.fromAsync(asLines(ReadableStream.from(chunks), "crlf", warn)));
+  concat(await Array.fromAsync(asLines(ReadableStream.from(chunks), "it", "crlf", warn)));
 
 Deno.test("--eol sends the same lines from any editor's file, however it is split", async () => {
   const utf16 = () => Buffer.from("\ufeffé\r\n\r\nb\r\n", "utf16le");
@@ -70,6 +70,14 @@ Deno.test("--eol sends the same lines from any editor's file, however it is spli
     assertEquals(await lines(byteByByte(file)), encode("é\r\n\r\nb\r\n"));
   }
   assertEquals(await lines([]), encode(""));
+});
+
+Deno.test("lines keep their own endings, however they are split, and the last gets one", async () => {
+  const bytes = encode("a\n\nb\rc\r\nd");
+  for (const chunks of [[bytes], byteByByte(bytes)]) {
+    const split = await Array.fromAsync(splitLines(ReadableStream.from(chunks)), decode);
+    assertEquals(split, ["a\n", "\n", "b\r", "c\r\n", "d\r\n"]);
+  }
 });
 
 Deno.test("--eol leaves a code page as it is, with one warning", async () => {

@@ -1,6 +1,6 @@
-import { assertEquals, assertLess, assertMatch } from "@std/assert";
+import { assertEquals, assertGreater, assertLess, assertMatch } from "@std/assert";
 import { openWire } from "../rigs/pty.ts";
-import { assertSameBytes, decode, KiB, MiB, pattern, receive } from "../support/bytes.ts";
+import { assertSameBytes, decode, encode, KiB, MiB, pattern, receive } from "../support/bytes.ts";
 import { staysPending } from "../support/waiting.ts";
 import { serve } from "../transport/serial/devices/remote/server.ts";
 import { wireTest } from "../transport/serial/subject.ts";
@@ -110,4 +110,58 @@ Deno.test("--stall-timeout holds when a server has every byte and its port takes
 
 Deno.test("a malformed URL is wrong usage", async () => {
   assertFails(await runCli(["send", "rfc2217://127.0.0.1", "-"]), 2, /HOST:PORT/);
+});
+
+wireTest("--eol gives every line of a Windows file that ending, paced by the delays", async () => {
+  await using wire = await openWire();
+  await using file = await scratchFile("\ufeffa\r\n\r\nb");
+  const flags = ["--eol", "cr", "--byte-delay", "50", "--line-delay", "150"];
+  const { stderr } = await runCli(["send", wire.path, file.path, ...flags], {
+    permissions: reading(file.path),
+  });
+  assertEquals(decode(await receive(wire, 5)), "a\r\rb\r");
+  assertGreater(Number(/^Sent 5 bytes .* in ([\d.]+) s/.exec(stderr)![1]), 0.35);
+});
+
+Deno.test("--eol refuses a file that turns out unreadable before the port is opened", async () => {
+  await using file = await scratchFile(Uint8Array.of(0xff, 0xfe, 0x61, 0, 0x0a, 0, 0x62));
+  const result = await runCli(["send", "no-such-port", file.path, "--eol", "lf"], {
+    permissions: reading(file.path),
+  });
+  assertFails(result, 1, /Cannot read ".*file" as lines: it is marked as UTF-16LE/);
+});
+
+wireTest("--wait-for sends each line only once the one before has its answer", async () => {
+  await using wire = await openWire();
+  await using file = await scratchFile("G28\nG1 X1\nM2");
+  await wire.write(encode("ok\n"));
+  await using cli = startCli(
+    ["send", wire.path, file.path, "--wait-for", "^ok"],
+    reading(file.path),
+  );
+  // Until it is opened, a pty echoes.
+  let got = "";
+  while (!got.endsWith("G28\n")) got += decode(await wire.read());
+  for (const line of ["G1 X1\n", "M2\n"]) {
+    await wire.write(encode("busy: not ok\r\n"));
+    const next = receive(wire, line.length);
+    assertEquals(await staysPending(next), true);
+    await wire.write(encode("ok\r\nok\r\n"));
+    assertEquals(decode(await next), line);
+  }
+  await wire.write(encode("T:20.0 /210.0\n".repeat(10_000)));
+  assertEquals(await staysPending(cli.exited), true);
+  await wire.write(encode("ok"));
+  assertEquals(await cli.exited, 0);
+});
+
+Deno.test("a line that gets no answer is named, with what came instead", async () => {
+  const result = await runCli("send loop:// - --wait-for ^G --stall-timeout 300".split(" "), {
+    input: "G0\nerror:20\nG1\n",
+  });
+  assertFails(
+    result,
+    1,
+    /line 2 \("error:20"\) with \/\^G\/ within 300 ms\. It sent "error:20".*Sent 12 bytes/,
+  );
 });

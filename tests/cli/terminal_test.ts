@@ -1,45 +1,14 @@
-// The tool in a real terminal: a pty whose far end is the test's screen and keyboard.
+// The monitor and send, in a real terminal.
 
-import { assertEquals, assertFalse, assertMatch, assertNotEquals } from "@std/assert";
+import { assertEquals, assertFalse, assertMatch } from "@std/assert";
 import { openWire } from "../rigs/pty.ts";
 import { decode, encode, KiB, pattern, receive } from "../support/bytes.ts";
-import { stty } from "../support/stty.ts";
-import { wireTest } from "../transport/serial/subject.ts";
 import { openRepluggable } from "./replug.ts";
-import { CLI, DENO_RUN, scratchFile, start, Transcript } from "./support.ts";
+import { scratchFile } from "./support.ts";
+import { openTerminal, terminalTest } from "./terminal.ts";
 
 const [MENU, QUIT] = ["\x14", "\x1d"];
 const BANNER = "Ctrl-] quits";
-
-const terminalTest = (name: string, fn: () => Promise<void>) =>
-  wireTest(name, fn, "a pty is not a console");
-
-async function openTerminal(args: string[], { script = CLI, permissions = ["--allow-ffi"] } = {}) {
-  const pty = await openWire();
-  await stty(pty.path, "sane");
-  const modes = () => stty(pty.path, "-g");
-  const modesBefore = await modes();
-  const command = [Deno.execPath(), ...DENO_RUN, ...permissions, script, ...args];
-  const program = start("sh", ["-c", 'exec "$@" <"$0" >"$0" 2>&1', pty.path, ...command]);
-  const screen = new Transcript((async function* () {
-    for (let chunk; (chunk = await pty.read().catch(() => []))?.length;) yield chunk as Uint8Array;
-  })());
-  return {
-    screen,
-    kill: (signal: Deno.Signal) => program.child.kill(signal),
-    press: (keys: string) => pty.write(encode(keys)),
-    assertRaw: async () => assertNotEquals(await modes(), modesBefore),
-    async assertRestored(exitCode: number) {
-      assertEquals(await program.exited, exitCode);
-      assertEquals(await modes(), modesBefore);
-    },
-    async [Symbol.asyncDispose]() {
-      await program[Symbol.asyncDispose]();
-      await pty.unplug();
-      await screen.ended;
-    },
-  };
-}
 
 terminalTest(
   "keys reach the device at once, Ctrl-C too, and its controls are escaped",
@@ -59,7 +28,7 @@ terminalTest(
     await device.write(reply.subarray(0, -3));
     await terminal.screen.shows("\\u202e");
     await device.write(reply.subarray(-3));
-    await terminal.screen.shows("\\x1b]0;title\\x07\\u202e€\r\n");
+    await terminal.screen.shows("\\x1b]0;title\\x07\\u202e€\r");
     await terminal.press(QUIT);
     await terminal.assertRestored(0);
     assertFalse(terminal.screen.text.includes("\x1b"));
@@ -98,6 +67,82 @@ terminalTest("the DTR, RTS and break keys work the lines", async () => {
   }
   await terminal.press(`${MENU}s`);
   await terminal.screen.shows("DTR on, RTS off, CTS on, DSR on, DCD on, RI off");
+});
+
+terminalTest("colours work until a key escapes them, and are reset at the end", async () => {
+  await using terminal = await openTerminal(["monitor", "loop://"]);
+  await terminal.screen.shows(BANNER);
+  await terminal.press("\x1b[31mred\rnext");
+  await terminal.screen.shows(/\[31mred\r+\nnext/);
+  await terminal.press(`${MENU}v\x1b[32m`);
+  await terminal.screen.shows("next\x1b[0m\r\n--- Escaped view on\r\n\\x1b[32m");
+  await terminal.press(`${MENU}v\x1b[33myellow`);
+  await terminal.screen.shows("\x1b[33myellow");
+  await terminal.press(QUIT);
+  await terminal.screen.shows("yellow\x1b[0m");
+  await terminal.assertRestored(0);
+});
+
+terminalTest(
+  "typed hex is edited and then sent whole, and both directions are counted",
+  async () => {
+    await using device = await openWire();
+    await using terminal = await openTerminal(["monitor", device.path, "9600,8N1"]);
+    await terminal.screen.shows(/at 9600 8N1.*quits/s);
+    await terminal.press(`${MENU}i01 0g\r01 04`);
+    await terminal.screen.shows(/Not sent: "0g" is not hex.*hex> 01 04$/s);
+    await device.write(encode("!"));
+    await terminal.screen.shows(/!\r\nhex> 01 04$/);
+    await terminal.press(`\x7f3 ff\r${MENU}iA`);
+    await terminal.screen.shows("Sent 01 03 ff");
+    assertEquals((await receive(device, 4)).toHex(), "0103ff41");
+    await terminal.press(`${MENU}s`);
+    await terminal.screen.shows("RX 1 byte, TX 4 bytes");
+  },
+);
+
+terminalTest("garbage gets one hint about the baud rate", async () => {
+  await using device = await openWire();
+  await using terminal = await openTerminal(["monitor", device.path, "--until", "the end"]);
+  await terminal.screen.shows(BANNER);
+  await device.write(pattern(20 * KiB));
+  await device.write(encode("\r\nthe end\r\n"));
+  await terminal.screen.shows("the end");
+  await terminal.assertRestored(0);
+  assertEquals(terminal.screen.text.match(/really at 115200 baud/g)?.length, 1);
+});
+
+terminalTest("paced keys keep their order, and those left at the end are counted", async () => {
+  await using device = await openWire();
+  await using terminal = await openTerminal([
+    "monitor",
+    device.path,
+    "--byte-delay",
+    "2",
+    "--line-delay",
+    "600000",
+  ]);
+  await terminal.screen.shows(BANNER);
+  for (const keys of ["abc", "d", "ef\r", "later"]) await terminal.press(keys);
+  assertEquals(decode(await receive(device, 7)), "abcdef\r");
+  await terminal.press(QUIT);
+  await terminal.screen.shows("Left with 5 bytes unsent");
+  await terminal.assertRestored(0);
+});
+
+terminalTest("with no PORT and no single USB port, the user picks one by number", async () => {
+  const script = `data:text/javascript,${
+    encodeURIComponent(`
+    import { choosePort } from ${JSON.stringify(import.meta.resolve("../../cli/target.ts"))};
+    const usb = (path) => ({ path, vendorId: 0x403, productId: 0x6001, product: "A\\x1b[2J" });
+    console.log("chose", await choosePort([{ path: "uart" }, usb("one"), usb("two")]));
+  `)
+  }`;
+  await using terminal = await openTerminal([], { script, permissions: [] });
+  await terminal.screen.shows(/1 +one +usb:0403:6001 +A\\x1b\[2J.*2 +two.*3 +uart.*\(1 to 3\) $/s);
+  await terminal.press("\r4\r2\r");
+  await terminal.screen.shows("chose two");
+  await terminal.assertRestored(0);
 });
 
 terminalTest("--raw lets controls through, and undoes them at the end", async () => {
