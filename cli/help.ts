@@ -9,17 +9,19 @@ function synopsis(name: string, { operands }: Command): string {
 /** The text of `proactor --help`. */
 export function programHelp(commands: Readonly<Record<string, Command>>): string {
   const rows = Object.entries(commands).map(([name, c]) => [synopsis(name, c), c.summary]);
-  return `List serial ports, talk to them, and send them files.
+  return `List serial ports, talk to them, plot them, transfer files and share them.
 
 Usage: proactor COMMAND [OPTIONS]
 
 Commands:
 ${columns(rows, "  ")}
 Examples:
-  proactor monitor /dev/ttyUSB0 --baud 9600
+  proactor monitor                    (takes the only USB port)
+  proactor monitor ttyUSB0 9600,8N1
   proactor monitor loop://            (needs no hardware: it echoes)
-  echo AT | proactor monitor COM3 --eol cr
-  proactor send usb:0403:6001 firmware.hex
+  echo AT | proactor monitor COM3 --eol cr --until OK --timeout 2000
+  proactor send usb:0403:6001 part.gcode --wait-for '^ok'
+  proactor plot --svg chart.svg
 
 "proactor COMMAND --help" shows a command's options, and --version the version.
 Deno needs --allow-ffi. Exit codes: 0 done, 1 failed, 2 wrong usage,

@@ -5,12 +5,13 @@ import { commandHelp, programHelp } from "./help.ts";
 import { list } from "./list.ts";
 import { monitor } from "./monitor/command.ts";
 import { print, tell } from "./output.ts";
+import { plot } from "./plot/command.ts";
 import { send } from "./send/command.ts";
 import { watchSignals } from "./signals.ts";
 
 /** A test holds this equal to deno.json's, which `deno pack` leaves out. */
 const VERSION = "0.1.0";
-const COMMANDS: Readonly<Record<string, Command>> = { list, monitor, send };
+const COMMANDS: Readonly<Record<string, Command>> = { list, monitor, plot, send };
 const EXIT = { done: 0, failed: 1, usage: 2 };
 
 function isHelp(arg: string): boolean {

@@ -10,11 +10,13 @@ import { parseArgs } from "../../cli/args.ts";
 import { UsageError } from "../../cli/errors.ts";
 import { list } from "../../cli/list.ts";
 import { monitor } from "../../cli/monitor/command.ts";
+import { plot } from "../../cli/plot/command.ts";
 import { portOptions } from "../../cli/port.ts";
 import { send } from "../../cli/send/command.ts";
 import { parseTarget, resolvePort, usbId } from "../../cli/target.ts";
 import manifest from "../../deno.json" with { type: "json" };
 import { OPEN_KEYS } from "../../transport/serial/options.ts";
+import { runScript } from "../support/script.ts";
 import { assertFails, runCli, scratchFile } from "./support.ts";
 
 const parse = (line: string) => parseArgs(line.split(" "), monitor);
@@ -69,7 +71,8 @@ Deno.test("every setting of a port has a flag", () => {
     rs485: { rtsOnSend: false, delayBeforeSend: 1, delayAfterSend: 2, receiveWhileSending: true },
     closeTimeout: 5,
   });
-  assertEquals(OPEN_KEYS.filter((key) => !(key in options)), ["batchMs", "signal"]);
+  const forPrograms = ["batchMs", "signal", "timeout"];
+  assertEquals(OPEN_KEYS.filter((key) => !(key in options) && !forPrograms.includes(key)), []);
   assertEquals(portOptions(parse("p --rts off").values).rts, false);
 });
 
@@ -89,6 +92,8 @@ Deno.test("a wrong command line is refused with its cure", async () => {
     "p -b 115.2k": "Write it as --baud 115200",
     "p -b 9600bps": "Write it as --baud 9600",
     "p -b 9600,8N1": "Write 9600,8N1 without --baud",
+    "p --until (": "Unterminated group",
+    "p --timeout 5s": "whole milliseconds",
     "p --rtscts --xonxoff": "one kind of flow control",
     "p -b 9600.5": 'a whole number from 1 to 2147483647: got "9600.5"',
     "p -b": "--baud needs a whole number",
@@ -120,7 +125,7 @@ Deno.test("a USB id names a filter, and the one that list shows reads back", () 
 
 Deno.test("help needs no permission and fits the terminal, and it and the manual have every flag", async () => {
   const manual = await Deno.readTextFile(new URL("../../docs/cli.md", import.meta.url));
-  for (const [name, { flags }] of Object.entries({ list, monitor, send })) {
+  for (const [name, { flags }] of Object.entries({ list, monitor, plot, send })) {
     const { code, stdout } = await runCli([name, "--help"], { permissions: [] });
     assertEquals(code, 0);
     for (const line of stdout.split("\n")) assertLessOrEqual(line.length, 80, line);
@@ -150,4 +155,19 @@ Deno.test("a missing permission is named", async () => {
   assertFails(await runCli(["monitor", "no-such-port"], bare), 1, /--allow-ffi/);
   assertFails(await runCli(["send", "loop://", file.path]), 1, /--allow-read/);
   assertFails(await runCli(["monitor", "loop://", "--log", file.path]), 1, /--allow-write/);
+});
+
+Deno.test("with no PORT and no terminal, only a single USB port is taken", async () => {
+  const output = await runScript(`
+    import { choosePort } from ${JSON.stringify(import.meta.resolve("../../cli/target.ts"))};
+    const [uart, a, b] = [{ path: "uart" }, { path: "a", vendorId: 1 }, { path: "b", vendorId: 1 }];
+    for (const ports of [[uart, a], [uart], [uart, a, b], []]) {
+      console.log(await choosePort(ports).catch((error) => error.message));
+    }`);
+  assertEquals(output.split("\n"), [
+    "a",
+    "Missing PORT, and no USB port is plugged in. Name one of uart",
+    "Missing PORT, and several USB ports are plugged in. Name one of a, b",
+    "Missing PORT, and no serial port was found",
+  ]);
 });
