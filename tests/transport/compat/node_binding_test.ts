@@ -137,6 +137,16 @@ Deno.test("a greeting that opening sets off is not taken for old input", async (
   await port.close();
 });
 
+Deno.test("a server's greeting is not taken for old input", async () => {
+  using server = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const greeted = server.accept().then(async (conn) => (await conn.write(Buffer.from("h")), conn));
+  const port = await standard.open({ path: `socket://127.0.0.1:${server.addr.port}`, baudRate: 1 });
+  using conn = await greeted;
+  await conn.write(Buffer.from("i"));
+  assertEquals((await port.read(Buffer.alloc(1), 0, 1)).buffer.toString(), "h");
+  await port.close();
+});
+
 Deno.test("update sends earlier output at the old rate", async () => {
   await using link = await open({ rtscts: true });
   await link.far.setSignals({ rts: false });
@@ -245,6 +255,32 @@ Deno.test("close sends what finished writes gave it", async () => {
   await link.port.write(Buffer.from(bytes));
   await link.port.close();
   assertSameBytes(await link.far.readExactly(bytes.length), bytes);
+});
+
+Deno.test("close cancels a long write only after the finished ones have had their time", async () => {
+  await using link = await open({ baudRate: 57600 }, true);
+  const bytes = pattern(4000);
+  await link.port.write(Buffer.from(bytes));
+  const [flags, received] = await Promise.all([
+    flagsOf(link.port.write(Buffer.alloc(512 * KiB))),
+    link.far.readExactly(bytes.length),
+    link.port.close(),
+  ]);
+  assertEquals(flags, ["canceled"]);
+  assertSameBytes(received, bytes);
+});
+
+Deno.test("set does not wait for a drain that flow control holds up", async () => {
+  await using link = await open({ rtscts: true });
+  await link.far.setSignals({ rts: false });
+  await link.port.write(Buffer.from("held\n"));
+  const draining = link.port.drain();
+  await aWhile();
+  await link.port.set({ dtr: false });
+  assertFalse((await link.far.getSignals()).dsr);
+  assert(await staysPending(draining));
+  await Promise.all([link.far.setSignals({ rts: true }), draining]);
+  assertEquals(await link.far.readLine(), "held");
 });
 
 Deno.test("an unplug marks errors as disconnected, and the port can still be closed", async () => {

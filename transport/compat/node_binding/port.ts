@@ -2,6 +2,7 @@ import type { Buffer } from "node:buffer";
 import { sleep } from "../../../loop/base/abortable.ts";
 import { checkBytes, checkInteger, show } from "../../../loop/base/checks.ts";
 import { DisconnectedError, usedAfterClose } from "../../../loop/base/errors.ts";
+import { byteTimeMs } from "../../serial/options.ts";
 import type { SerialPort } from "../../serial/port.ts";
 import type { DeviceTransport } from "../../serial/transport.ts";
 import { refuseMisspelt } from "../options.ts";
@@ -17,6 +18,8 @@ import type { BindingOpenOptions, BindingPort, BindingSetOptions } from "./types
 
 /** How long a close lets a write finish. Some systems take even a short one asynchronously. */
 const LAST_WRITE_MS = 250;
+/** How many bytes of finished writes a Linux UART's driver may still hold. */
+const DRIVER_QUEUE = 4096;
 /** How long a change of rate waits for earlier output, which flow control may hold for ever. */
 const UPDATE_DRAIN_MS = 2000;
 /** A new connection to a server has no old input, and discarding could lose its greeting. */
@@ -34,6 +37,8 @@ export class NodePort implements BindingPort {
   #inBreak = false;
   #pendingCalls = 0;
   #lastWrite: Promise<void> = Promise.resolve();
+  #bytesOfFinishedWrites = 0;
+  #drainInterrupt = new AbortController();
 
   /** Opens a port, and throws its old input away. */
   static async open(options: BindingOpenOptions): Promise<NodePort> {
@@ -100,16 +105,17 @@ export class NodePort implements BindingPort {
   }
 
   write(buffer: Buffer): Promise<void> {
-    return this.#call(
-      "write to",
-      (port) => this.#lastWrite = port.write(checkBytes("buffer", buffer)),
-    );
+    return this.#call("write to", async (port) => {
+      await (this.#lastWrite = port.write(checkBytes("buffer", buffer)));
+      this.#bytesOfFinishedWrites += buffer.length;
+    });
   }
 
   update(options: { baudRate: number }): Promise<void> {
     return this.#call("configure", async (port) => {
       refuseMisspelt(options, ["baudRate"]);
       const baudRate = checkInteger("baudRate", toBaudRate(options.baudRate), 1);
+      this.#overtakeDrains();
       // Called together, so that later writes go out at the new rate and their replies are kept.
       await Promise.all([
         port.drain({ signal: AbortSignal.timeout(UPDATE_DRAIN_MS) }).catch(() => {}),
@@ -125,6 +131,7 @@ export class NodePort implements BindingPort {
       const { brk = false, dtr = true, rts = true, lowLatency } = options;
       const wasInBreak = this.#inBreak;
       this.#inBreak = Boolean(brk);
+      this.#overtakeDrains();
       const linesSet = port.setSignals({
         dtr: Boolean(dtr),
         // The stream gives `rts` in every call, even when flow control drives the line.
@@ -156,13 +163,30 @@ export class NodePort implements BindingPort {
   }
 
   drain(): Promise<void> {
-    return this.#call("drain", (port) => port.drain());
+    return this.#call("drain", async (port) => {
+      while (true) {
+        const { signal } = this.#drainInterrupt;
+        try {
+          return await port.drain({ signal });
+        } catch (error) {
+          if (!signal.aborted) throw error;
+        }
+      }
+    });
   }
 
+  /** Our controls wait for an earlier drain and the original's do not, so those start again. */
+  #overtakeDrains(): void {
+    this.#drainInterrupt.abort();
+    this.#drainInterrupt = new AbortController();
+  }
+
+  /** Cancelling discards all output, so the finished writes get the time that they need first. */
   async #cancelSlowWrite(): Promise<void> {
     const written = new AbortController();
     this.#lastWrite.catch(() => {}).then(() => written.abort());
-    await sleep(LAST_WRITE_MS, written.signal);
+    const queued = Math.min(this.#bytesOfFinishedWrites, DRIVER_QUEUE);
+    await sleep(LAST_WRITE_MS + queued * byteTimeMs(this.#port.settings), written.signal);
     if (!written.signal.aborted) await this.#port.abort();
   }
 
