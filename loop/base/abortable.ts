@@ -30,6 +30,21 @@ export function onAbort(
   };
 }
 
+const settling = new WeakMap<Promise<unknown>, LinkedQueue<() => void>>();
+
+/** What to call when `promise` settles. A `then` for each wait could never be taken back. */
+function onSettled(promise: Promise<unknown>): LinkedQueue<() => void> {
+  if (settling.has(promise)) return settling.get(promise)!;
+  const callbacks = new LinkedQueue<() => void>();
+  const settled = (): void => {
+    settling.delete(promise);
+    for (let callback; (callback = callbacks.shift());) callback();
+  };
+  promise.then(settled, settled);
+  settling.set(promise, callbacks);
+  return callbacks;
+}
+
 /**
  * Settles as `promise` does, or rejects with the signal's reason if that comes first. A result that
  * comes too late goes to `onLate`, to be closed.
@@ -41,10 +56,16 @@ export function abortable<T>(
 ): Promise<T> {
   if (signal === undefined) return promise;
   return new Promise((resolve, reject) => {
-    const listening = onAbort(signal, () => reject(signal.reason));
-    promise
-      .then((value) => signal.aborted ? onLate?.(value) : resolve(value), reject)
-      .finally(() => listening?.[Symbol.dispose]());
+    const callbacks = onSettled(promise);
+    const place = callbacks.push(() => {
+      promise
+        .then((value) => signal.aborted ? onLate?.(value) : resolve(value), reject)
+        .finally(() => listening?.[Symbol.dispose]());
+    });
+    const listening = onAbort(signal, () => {
+      if (!onLate) callbacks.remove(place);
+      reject(signal.reason);
+    });
   });
 }
 

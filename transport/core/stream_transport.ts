@@ -153,7 +153,7 @@ export class StreamTransport implements Transport {
 
   /** Delivers whatever input the OS has already, and waits for no more. */
   catchUp(): void | Promise<void> {
-    return this.#channel.catchUp?.();
+    return this.inbox.catchUp();
   }
 
   writelines(chunks: Iterable<Uint8Array>): void {

@@ -2,6 +2,7 @@
 
 import { checkBytes } from "../../loop/base/checks.ts";
 import { SilenceTimer } from "../../loop/base/silence_timer.ts";
+import { polled } from "../../loop/fairness.ts";
 import type { DamagePolicy } from "./damage.ts";
 
 /** How many bytes of frames may wait for the reader before writes wait too. */
@@ -69,7 +70,9 @@ export class FrameStream extends TransformStream<Uint8Array, Uint8Array<ArrayBuf
       return true;
     });
     if (held !== undefined) decodings.set(this, { policy, makeFramer });
-    if (gapMs !== undefined) this.#silence = new SilenceTimer(gapMs, () => this.#fellSilent());
+    if (gapMs !== undefined) {
+      this.#silence = new SilenceTimer(gapMs, polled, () => this.#fellSilent());
+    }
     this.readable = new ReadableStream({
       start: (controller) => void (this.#output = controller),
       pull: () => {

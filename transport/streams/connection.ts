@@ -1,8 +1,8 @@
-import { setImmediate } from "node:timers";
 import { abortable } from "../../loop/base/abortable.ts";
 import { type AbortOptions, checkFunction } from "../../loop/base/checks.ts";
 import { usedAfterClose } from "../../loop/base/errors.ts";
 import { withTimeout } from "../../loop/base/timeout.ts";
+import { polled } from "../../loop/fairness.ts";
 import type { StreamTransport } from "../core/stream_transport.ts";
 import type { Protocol } from "../core/types.ts";
 import { EXCHANGE_KEYS, ExchangeQueue, limitsOf } from "./exchange/queue.ts";
@@ -265,7 +265,7 @@ export class StreamConnection<T extends StreamTransport = StreamTransport> exten
   #countWrite(): Promise<void> | undefined {
     if (++this.#writesThisTurn < WRITES_PER_TURN) return undefined;
     this.#writesThisTurn = 0;
-    return new Promise((resolve) => setImmediate(resolve));
+    return polled();
   }
 
   async #closedCleanly(): Promise<void> {

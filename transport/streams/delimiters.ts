@@ -31,6 +31,7 @@ export class Delimiters {
    */
   find(buffer: ReadBuffer, scanned: number): number {
     if (buffer.skipOverlong && !buffer.skipOverlong()) return -1;
+    if (this.#paired) buffer.endingHalf.drop("a line");
     const { bytes, settings: { limit } } = buffer;
     const length = this.#search(bytes, Math.max(scanned - buffer.position, 0));
     if (length !== -1 && length <= limit) return length;
@@ -49,10 +50,7 @@ export class Delimiters {
   consume(buffer: ReadBuffer, length: number): Uint8Array {
     const frame = buffer.bytes.peek(length);
     buffer.bytes.skip(length);
-    if (this.#paired) {
-      buffer.endingHalf = frame[length - 1] === CR ? LF : CR;
-      buffer.dropEndingHalf();
-    }
+    if (this.#paired) buffer.endingHalf.follow(frame[length - 1]);
     return frame;
   }
 

@@ -3,6 +3,7 @@ import { ByteQueue } from "../../loop/base/byte_queue.ts";
 import { LinkedQueue } from "../../loop/base/linked_queue.ts";
 import { SilenceTimer } from "../../loop/base/silence_timer.ts";
 import { isTimeout } from "../../loop/base/timeout.ts";
+import { EndingHalf } from "./ending_half.ts";
 import { readTimedOut } from "./errors.ts";
 import type { StreamSettings } from "./settings.ts";
 
@@ -58,8 +59,9 @@ export class ReadBuffer {
   received = 0;
   /** Drops the rest of a frame that was too long, and says whether its end has come. */
   skipOverlong: (() => boolean) | undefined;
-  /** The other half of a line ending, which is dropped if it is the next byte. */
-  endingHalf: number | undefined;
+  readonly endingHalf: EndingHalf = new EndingHalf(this);
+  /** Gets a copy of what is fed, for an error to show. */
+  tap: ByteQueue | undefined;
   /** Counts the discards. */
   generation = 0;
   /** The positions after which the input fell silent, if that is being timed. */
@@ -83,10 +85,11 @@ export class ReadBuffer {
   }
 
   feed(chunk: Uint8Array<ArrayBuffer>): void {
+    this.tap?.push(chunk);
     this.bytes.adopt(chunk);
     this.received += chunk.length;
     if (!this.#paused && !this.end) this.#silence?.restart();
-    this.dropEndingHalf();
+    this.endingHalf.drop("any read");
     this.serve();
   }
 
@@ -97,17 +100,10 @@ export class ReadBuffer {
   }
 
   discard(): void {
-    // The half that is owed may still be on its way.
     this.bytes.skip();
     this.skipOverlong = undefined;
     this.generation++;
     this.serve();
-  }
-
-  dropEndingHalf(): void {
-    if (this.endingHalf === undefined || this.bytes.length === 0) return;
-    if (this.bytes.peek(1)[0] === this.endingHalf) this.bytes.skip(1);
-    this.endingHalf = undefined;
   }
 
   /** From now on notes each silence of `gapMs`, whether or not a read is waiting. */
@@ -115,11 +111,13 @@ export class ReadBuffer {
     if (gapMs === this.#silence?.gapMs) return;
     this.#silence?.stop();
     while (this.gaps.size > 0) this.gaps.shift();
-    this.#silence = gapMs === undefined ? undefined : new SilenceTimer(gapMs, () => {
-      while (this.gaps.first! < this.position) this.gaps.shift();
-      if (this.gaps.last !== this.received) this.gaps.push(this.received);
-      this.serve();
-    });
+    this.#silence = gapMs === undefined
+      ? undefined
+      : new SilenceTimer(gapMs, () => this.source.catchUp(), () => {
+        while (this.gaps.first! < this.position) this.gaps.shift();
+        if (this.gaps.last !== this.received) this.gaps.push(this.received);
+        this.serve();
+      });
     if (!this.#paused && !this.end && this.bytes.length > 0) this.#silence?.restart();
   }
 

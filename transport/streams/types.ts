@@ -33,8 +33,8 @@ export interface ExchangeOptions extends AbortOptions {
   /** How many times to repeat an attempt that timed out. Default 0. */
   retries?: number;
   /**
-   * After an attempt is given up, how many milliseconds the next one waits, so that a late reply is
-   * not taken for its own. The default is the timeout.
+   * After an attempt fails, how many milliseconds the next one waits, so that a late reply is not
+   * taken for its own. The default is the timeout if it timed out or was aborted, and otherwise 0.
    */
   settle?: number;
 }

@@ -6,6 +6,7 @@ import { Delimiters } from "../../../transport/streams/delimiters.ts";
 import { Until } from "../../../transport/streams/requests.ts";
 import { concat, decode, encode } from "../../support/bytes.ts";
 import { scriptedConnection } from "../../support/scripted_channel.ts";
+import { eventually } from "../../support/waiting.ts";
 import { bytesOf, chunkSizes, forAll, split } from "../framing/support.ts";
 import { assertTimesOut } from "./support.ts";
 
@@ -37,6 +38,18 @@ Deno.test("a line is given at its first ending byte, and the second reaches no o
   const next = connection.readLine();
   await channel.feed("\nok\r");
   assertEquals(await next, "ok");
+});
+
+Deno.test("binary data after a line keeps a first byte that only looks like an ending", async () => {
+  const cases = [["a\n", "\r", false], ["a\rb\r", "\n", false], ["a\r", "\n", true]];
+  for (const [lines, byte, discards] of cases) {
+    const { connection, channel } = scriptedConnection(100, { lineEnding: "any" });
+    await channel.feed(lines);
+    while (connection.bytesAvailable > 0) await connection.readLine();
+    if (discards) connection.buffer.discard();
+    await channel.feed(`${byte}\x01`);
+    assertEquals(decode(await connection.read()), `${byte}\x01`);
+  }
 });
 
 Deno.test('lineEnding "cr" leaves an LF in the line', async () => {
@@ -145,7 +158,7 @@ for (const [name, read] of Object.entries(LONG_READS)) {
     });
     const { connection, channel } = scriptedConnection(9999, { lineEnding: "any" });
     const result = read(connection);
-    while (name === "Commander.ask" && channel.sent.length === 0) await Promise.resolve();
+    if (name === "Commander.ask") await eventually(() => channel.sent.length > 0);
     await feedSplit(channel, encode(`${"x".repeat(2000)}\n> `), [1]);
     await result;
     assertLess(looked, 2010);

@@ -71,7 +71,7 @@ export class Commander implements Disposable {
   readonly #defaults: Rules;
   readonly #queue = new ReadQueue();
   readonly #sorter: LineSorter;
-  #disposed = false;
+  readonly #disposing = new AbortController();
 
   /** Takes over the input of a port or socket. */
   constructor(connection: Connection, options: CommandOptions = {}) {
@@ -92,7 +92,7 @@ export class Commander implements Disposable {
     // Beneath an exchange that is running.
     buffer.queues.splice(1, 0, this.#queue);
     buffer.submit(this.#sorter, this.#queue).then(() => null, toError).then((error) => {
-      lines.end(this.#disposed ? null : error);
+      lines.end(this.#disposing.signal.aborted ? null : error);
       buffer.release(this.#queue, () => null);
     });
   }
@@ -105,22 +105,27 @@ export class Commander implements Disposable {
     return this.#run(command, options, true);
   }
 
-  /** Sends, in its turn, a command that has no reply. */
+  /** Sends, in its turn, a command that has no reply. If the device always prompts, it waits for that. */
   async send(command: string, options?: CommandOptions): Promise<void> {
     await this.#run(command, options, false);
   }
 
   /** Gives the input back to the connection, which stays open. Commands that are waiting reject. */
   [Symbol.dispose](): void {
-    if (this.#disposed) return;
-    this.#disposed = true;
+    if (this.#disposing.signal.aborted) return;
     this.#connection.hasCommander = false;
-    this.#sorter.giveUp(this.#disposedError());
+    this.#disposing.abort(
+      new Deno.errors.BadResource(
+        `Cannot use the Commander of ${this.#connection.buffer.name}: it is disposed`,
+      ),
+    );
     this.#connection.buffer.release(this.#queue, () => null);
   }
 
   #check(options: CommandOptions): Rules {
     const limits = limitsOf(options, KEYS);
+    const disposing = this.#disposing.signal;
+    limits.signal = limits.signal ? AbortSignal.any([limits.signal, disposing]) : disposing;
     const { eol = "\n", prompt } = options;
     const { encoding } = this.#connection.buffer.settings;
     if (typeof eol !== "string" || /^(cr|lf|crlf)$/i.test(eol)) {
@@ -146,14 +151,18 @@ export class Commander implements Disposable {
   ): Promise<string[]> {
     const connection = this.#connection;
     if (options !== undefined) checkKeys(options, KEYS);
-    const rules = options ? this.#check({ ...this.#options, ...options }) : this.#defaults;
+    const given = options && Object.entries(options).filter(([, value]) => value !== undefined);
+    const rules = given
+      ? this.#check({ ...this.#options, ...Object.fromEntries(given) })
+      : this.#defaults;
     const { encoding } = connection.buffer.settings;
     const bytes = toBytes("command", checkLine("command", command) + rules.eol, encoding);
     connection.checkNotInExchange("a command would wait for it");
-    this.#checkOpen();
     return await connection.exchanges.run(rules.limits, () => {
-      this.#checkOpen();
-      return this.#attempt(new Question(command, rules), bytes, rules.pacing, asks);
+      connection.checkOpen("send a command to");
+      const question = new Question(command, rules);
+      question.isFull = !asks;
+      return this.#attempt(question, bytes, rules.pacing, asks || this.#sorter.alwaysPrompts);
     });
   }
 
@@ -172,7 +181,6 @@ export class Commander implements Disposable {
         // What has come so far is not the reply.
         await buffer.catchUp(() => true);
         failing.signal.throwIfAborted();
-        this.#checkOpen();
         if (asks) sorter.listenFor(question);
         else sorter.expectEcho(question.command);
         // The stream may have ended, and then nothing would settle the question.
@@ -190,15 +198,5 @@ export class Commander implements Disposable {
           ? timedOut(`send ${show(question.command)} to ${buffer.name}`, timeoutMs)
           : sorter.timeoutError(question, timeoutMs),
     };
-  }
-
-  #checkOpen(): void {
-    if (this.#disposed) throw this.#disposedError();
-    this.#connection.checkOpen("send a command to");
-  }
-
-  #disposedError(): Error {
-    const { name } = this.#connection.buffer;
-    return new Deno.errors.BadResource(`Cannot use the Commander of ${name}: it is disposed`);
   }
 }

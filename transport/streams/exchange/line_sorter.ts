@@ -28,8 +28,10 @@ function matches(line: string, pattern: RegExp | undefined): boolean {
 export class Question {
   readonly reply = Promise.withResolvers<string[]>();
   readonly lines: string[] = [];
-  /** All that has been consumed since it was asked, for an error to show. */
+  /** All that has come since it was asked, for an error to show. */
   readonly heard = new ByteQueue();
+  /** Whether it has all its lines, and waits only for the prompt. */
+  isFull = false;
   /** Whether its echo, or the start of its reply, has come. */
   begun = false;
   /** A line of the reply was too long. The rest is still awaited, so as not to be taken for another. */
@@ -57,16 +59,22 @@ export class LineSorter implements Request<void> {
     this.#defaults = defaults;
   }
 
+  /** Whether every command must wait for a prompt, which would otherwise end the next reply. */
+  get alwaysPrompts(): boolean {
+    return !!this.#defaults.prompt && !this.#defaults.until;
+  }
+
   /** Sends lines to `question` from now on, until its reply is whole or it is given up. */
   listenFor(question: Question): void {
     this.#question = question;
     this.#askedAt = this.#buffer.received;
+    this.#buffer.tap = question.heard;
   }
 
   /** Gives up the question that waits, if any. With an error, its reply rejects. */
   giveUp(error?: Error): void {
     if (error) this.#question?.reply.reject(error);
-    this.#question = undefined;
+    this.#question = this.#buffer.tap = undefined;
   }
 
   expectEcho(command: string): void {
@@ -76,12 +84,17 @@ export class LineSorter implements Request<void> {
   }
 
   timeoutError(question: Question, timeoutMs: number): Error {
-    const { name } = this.#buffer;
-    return readTimedOut(this.wanted(question), name, timeoutMs, this.#heardBy(question));
+    return readTimedOut(this.wanted(question), this.#buffer.name, timeoutMs, question.heard.peek());
   }
 
   wanted(question: Question | undefined = this.#question): string {
-    return question ? `the reply to ${show(question.command)}` : "a line";
+    if (!question) return "a line";
+    const { until, prompt } = question.rules;
+    const ends = [question.isFull ? undefined : until, prompt && this.#decode(prompt)].filter(
+      Boolean,
+    );
+    const ending = ends.length > 0 ? `, up to ${ends.map(show).join(" or ")},` : "";
+    return `the reply to ${show(question.command)}${ending}`;
   }
 
   take(buffer: ReadBuffer): void | typeof MORE {
@@ -89,26 +102,17 @@ export class LineSorter implements Request<void> {
     const { bytes, end } = buffer;
     // Only a far end that finished can vouch that an unended line is whole.
     if (end === "eof" || this.#promptIn(bytes.peek().subarray(this.#staleCount))) {
-      const stale = this.#staleCount;
-      const tail = bytes.take();
-      this.#sort(tail, stale, tail);
+      this.#sort(this.#staleCount, bytes.take());
     }
     if (end === undefined) return MORE;
     const question = this.#question;
-    if (question) {
-      this.giveUp(readCutShort(this.wanted(), buffer.name, end, this.#heardBy(question)));
-    }
+    if (question) this.giveUp(readCutShort(this.wanted(), buffer.name, end, question.heard.take()));
     if (end instanceof Error) throw end;
   }
 
   /** How many of the unread bytes came before the question. */
   get #staleCount(): number {
     return this.#question ? Math.max(this.#askedAt - this.#buffer.position, 0) : 0;
-  }
-
-  #heardBy(question: Question): Uint8Array<ArrayBuffer> {
-    question.heard.push(this.#buffer.bytes.peek().subarray(this.#staleCount));
-    return question.heard.take();
   }
 
   /** Says whether there was a line to sort. */
@@ -122,43 +126,53 @@ export class LineSorter implements Request<void> {
       if (!question) this.#unsolicited.add(toError(error));
       else if (question.rules.until || question.rules.prompt) question.fault = toError(error);
       else this.giveUp(toError(error));
-      this.#scanned = 0;
       return true;
     }
-    this.#scanned = length === -1 ? buffer.received : 0;
-    if (length === -1) return false;
     const stale = this.#staleCount;
-    const line = LINE_ENDINGS.any.consume(buffer, length);
-    this.#sort(withoutEnding(line), stale, line);
+    const prompt = this.#question?.rules.prompt;
+    // What follows a prompt can come in the same chunk, and is a line of its own.
+    if (prompt && hasAt(buffer.bytes.peek(), stale, prompt)) {
+      this.#sort(stale, buffer.bytes.take(stale + prompt.length));
+    } else if (length !== -1) {
+      this.#sort(stale, withoutEnding(LINE_ENDINGS.any.consume(buffer, length)));
+    } else {
+      this.#scanned = buffer.received;
+      return false;
+    }
     return true;
   }
 
-  /** `raw` is `line` with its ending. The first `stale` bytes of both came before the question. */
-  #sort(line: Uint8Array, stale: number, raw: Uint8Array): void {
+  /** The first `stale` bytes of `line` came before the question. */
+  #sort(stale: number, line: Uint8Array): void {
     const question = this.#question;
-    if (!question) return this.#addUnsolicited(line);
-    question.heard.push(raw.subarray(stale));
+    if (!question || (stale > 0 && !this.#beginsAt(stale, line, question))) {
+      return this.#addUnsolicited(line);
+    }
+    if (stale > 0) this.#addUnsolicited(line.subarray(0, stale));
     const { until, unsolicited, prompt } = question.rules;
-    if (stale > 0) {
-      // Either the rest of an announcement, or our echo or reply after an old prompt.
-      if (matches(this.#decode(line), unsolicited)) return this.#addUnsolicited(line);
-      this.#addUnsolicited(line.subarray(0, stale));
-      line = line.subarray(stale);
+    const prompted = this.#promptIn(line.subarray(stale));
+    const text = this.#decode(line.subarray(stale, prompted ? -prompt!.length : undefined));
+    if (text.trim() !== "" && !this.#isEcho(text, question)) {
+      if (question.isFull || matches(text, unsolicited)) this.#unsolicited.add(text);
+      else {
+        if (!question.begun) this.#noteFirstLine(question, false);
+        question.lines.push(text);
+        question.isFull = until ? matches(text, until) : !prompt;
+      }
     }
-    const prompted = this.#promptIn(line);
-    const text = this.#decode(prompted ? line.subarray(0, -prompt!.length) : line);
-    let isLast = prompted;
-    if (text.trim() === "" || this.#isEcho(text, question)) {
-      // Neither is anybody's.
-    } else if (matches(text, unsolicited)) this.#unsolicited.add(text);
-    else {
-      if (!question.begun) this.#noteFirstLine(question, false);
-      question.lines.push(text);
-      isLast ||= until ? matches(text, until) : !prompt;
-    }
-    if (!isLast) return;
+    if (!prompted && (!question.isFull || this.alwaysPrompts)) return;
     this.giveUp(question.fault);
     question.reply.resolve(question.lines);
+  }
+
+  /** Whether the question's own bytes begin at `stale`, or are only the rest of an older line. */
+  #beginsAt(stale: number, line: Uint8Array, { command, rules }: Question): boolean {
+    const [old, rest] = [line.subarray(0, stale), line.subarray(stale)];
+    if (this.#decode(rest).trim() === command.trim()) return true;
+    if (matches(this.#decode(line), rules.unsolicited)) return false;
+    const prompts = [rules.prompt, this.#defaults.prompt];
+    // Noise, as a reset leaves, is no start of a line.
+    return !/[\w+-]/.test(this.#decode(old)) || prompts.some((prompt) => endsWith(old, prompt));
   }
 
   #isEcho(text: string, question?: Question): boolean {
@@ -187,9 +201,9 @@ export class LineSorter implements Request<void> {
 
   #addUnsolicited(bytes: Uint8Array): void {
     const { prompt } = this.#defaults;
-    const text = this.#decode(
-      prompt && endsWith(bytes, prompt) ? bytes.subarray(0, -prompt.length) : bytes,
-    );
+    if (prompt && hasAt(bytes, 0, prompt)) bytes = bytes.subarray(prompt.length);
+    if (endsWith(bytes, prompt)) bytes = bytes.subarray(0, -prompt!.length);
+    const text = this.#decode(bytes);
     if (text.trim() !== "" && !this.#isEcho(text)) this.#unsolicited.add(text);
   }
 
@@ -198,7 +212,10 @@ export class LineSorter implements Request<void> {
   }
 }
 
-function endsWith(bytes: Uint8Array, ending: Uint8Array): boolean {
-  const start = bytes.length - ending.length;
-  return start >= 0 && ending.every((byte, at) => byte === bytes[start + at]);
+function hasAt(bytes: Uint8Array, start: number, part: Uint8Array): boolean {
+  return part.every((byte, at) => byte === bytes[start + at]);
+}
+
+function endsWith(bytes: Uint8Array, ending: Uint8Array | undefined): boolean {
+  return ending !== undefined && hasAt(bytes, bytes.length - ending.length, ending);
 }

@@ -179,7 +179,7 @@ export class ExchangeQueue {
       end(attempt.readTimedOutMs);
       resolve(value);
     }, (error) => {
-      end(attempt.readTimedOutMs ?? (isTimeout(error) ? allowedMs() : undefined), { error });
+      end(attempt.readTimedOutMs ?? (isTimeout(error) ? allowedMs() : 0), { error });
     });
     return promise;
   }

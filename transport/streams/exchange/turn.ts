@@ -56,7 +56,7 @@ export class ExchangeAttempt<T> implements Attempt<T> {
     if (wanted && this.sending === 0) return buffer.timeoutError(wanted, this.queue, timeoutMs);
     const stage = this.sending > 0
       ? "Its request could not be sent: check flow control"
-      : "It was waiting for something other than its turn";
+      : "It was not waiting to read. Inside an exchange, read and write only through its turn";
     const error = timedOut(`finish an exchange with ${buffer.name}`, timeoutMs, stage);
     return Object.assign(error, { partial: buffer.bytes.peek().slice() });
   }

@@ -37,21 +37,35 @@ export class UnsolicitedLines implements AsyncIterable<string> {
     this.#wake();
   }
 
-  async *[Symbol.asyncIterator](): AsyncIterator<string> {
-    while (true) {
-      if (this.#dropped > 0) {
-        const count = this.#dropped;
-        this.#dropped = 0;
-        throw new RangeError(
-          `Dropped the oldest ${count} unsolicited lines of ${this.#name}: they were left unread`,
-        );
-      }
-      const item = this.#shift() ?? this.#end;
-      if (item === null) return;
-      if (item instanceof Error) throw item;
-      if (item !== undefined) yield item;
-      else await (this.#changed ??= Promise.withResolvers()).promise;
-    }
+  /** Not a generator, whose `return` would wait for a pending `next` to take one more line. */
+  [Symbol.asyncIterator](): AsyncIterator<string, undefined> {
+    let left = false;
+    return {
+      next: async () => {
+        while (!left) {
+          const item = this.#takeLoss() ?? this.#shift() ?? this.#end;
+          if (item === null) break;
+          if (item instanceof Error) throw item;
+          if (item !== undefined) return { done: false, value: item };
+          await (this.#changed ??= Promise.withResolvers()).promise;
+        }
+        return { done: true, value: undefined };
+      },
+      return: () => {
+        left = true;
+        this.#wake();
+        return Promise.resolve({ done: true, value: undefined });
+      },
+    };
+  }
+
+  #takeLoss(): Error | undefined {
+    const count = this.#dropped;
+    this.#dropped = 0;
+    if (count === 0) return undefined;
+    return new RangeError(
+      `Dropped the oldest ${count} unsolicited lines of ${this.#name}: they were left unread`,
+    );
   }
 
   #shift(): string | Error | undefined {

@@ -39,7 +39,12 @@ const CASES = {
   ],
   "old lines are no reply": [MODEM, "OK\r\n", "AT", "ERROR\r", ["ERROR"], ["OK"]],
   "an announcement may straddle the question": [MODEM, "RI", "AT", "NG\r\nOK\n", ["OK"], ["RING"]],
-  "an old half line is not joined to the reply": [{}, "junk", "V?", "1.5\n", ["1.5"], ["junk"]],
+  "the rest of an old line is no reply": [{}, "T=2", "V?", "1.5\n7\n", ["7"], ["T=21.5"]],
+  "old noise is not joined to the reply": [{}, "\0~", "V?", "1.5\n", ["1.5"], ["\0~"]],
+  "an echo after old text is still an echo": [{}, "sh$ ", "V?", "V?\n7\n", ["7"], ["sh$ "]],
+  "text right after a prompt is a line of its own": [REPL, "", "a", "1\r>>> RING\r", ["1"], [
+    "RING",
+  ]],
   "only the first line can be an echo": [{}, "", "ON", "ON\nON\n", ["ON"], []],
   "a prompt ends a reply, and an old one does not": [
     REPL,
@@ -111,7 +116,7 @@ Deno.test("a timeout shows what came, and the late rest is unsolicited", async (
   const second = assertRejects(() => modem.ask("AT2", { signal: controller.signal }));
   await link.device.readLine();
   await link.device.write("half\r\n");
-  assertEquals(decode((await first).partial).trim(), "half");
+  assertEquals(decode((await first).partial), "half\r\n");
   await link.device.write("OK\r\n");
   for await (const line of modem.unsolicited) {
     assertEquals([line, link.device.bytesAvailable], ["OK", 0]);
@@ -177,4 +182,38 @@ Deno.test("a bad command or option is refused, and nothing is sent", async () =>
   await assertRejects(() => commander.send("a\nb"), TypeError, "line ending");
   await assertRejects(() => commander.ask("AT", { untill: /OK/ }), TypeError, "until");
   assertEquals(channel.sent.length, 0);
+});
+
+Deno.test("a device that always prompts is waited for after a send and after until", async () => {
+  await using link = await linked();
+  answer(link.device, async (line) => {
+    await link.device.write(line === "x=1" ? "" : `${line}!\nmore\n`);
+    await delay(2);
+    return ">>> ";
+  });
+  using repl = new Commander(link.port, REPL);
+  const replies = [repl.send("x=1"), repl.ask("a", { until: /!/ }), repl.ask("b")];
+  assertEquals(await Promise.all(replies), [undefined, ["a!"], ["b!", "more"]]);
+});
+
+Deno.test("an undefined option keeps its default, and a timeout shows the exact bytes", async () => {
+  const { connection, channel } = scriptedConnection();
+  using modem = new Commander(connection, { ...MODEM, timeout: 1, settle: 60_000 });
+  channel.tryWrite = ({ length }) => (channel.feed("AT\r\r\nOK \r\n"), length);
+  const ask = () => modem.ask("AT", { timeout: undefined, signal: undefined });
+  const error = await assertTimesOut(ask, "up to /^(OK|ERROR)$/");
+  assertEquals(decode(error.partial), "AT\r\r\nOK \r\n");
+  const settling = assertRejects(ask, Deno.errors.BadResource, "disposed");
+  modem[Symbol.dispose]();
+  await settling;
+});
+
+Deno.test("leaving a loop over unsolicited lines while it waits takes no line", async () => {
+  const { connection, channel } = scriptedConnection();
+  using modem = new Commander(connection, MODEM);
+  const lines = modem.unsolicited[Symbol.asyncIterator]();
+  const next = lines.next();
+  await lines.return();
+  await channel.feed("RING\n", null);
+  assertEquals([(await next).done, await Array.fromAsync(modem.unsolicited)], [true, ["RING"]]);
 });

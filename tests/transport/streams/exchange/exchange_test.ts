@@ -44,6 +44,7 @@ const GIVING_UP = {
   "its timeout": (port) => port.exchange(ask("1"), { timeout: 5, settle: 60_000 }),
   "its signal": (port) =>
     port.exchange(ask("1"), { signal: AbortSignal.timeout(5), settle: 60_000 }),
+  "any failure": (port) => port.exchange(() => Promise.reject(new Error()), { settle: 60_000 }),
   "a read's timeout": (port) =>
     port.exchange((turn) => turn.readLine({ timeout: 5 }).catch(() => {}), { settle: 60_000 }),
 };
