@@ -1,6 +1,6 @@
 import { sleep } from "../../../../loop/base/abortable.ts";
 import { DisconnectedError } from "../../../../loop/base/errors.ts";
-import type { Channel } from "../../../../loop/completion/channel.ts";
+import type { ConnChannel } from "../../../../loop/completion/conn_channel.ts";
 import type { SerialSettings } from "../../types.ts";
 import { QueueDevice } from "../queue_device.ts";
 
@@ -24,7 +24,7 @@ export abstract class TcpDevice extends QueueDevice {
   /** Whether input is thrown away as it comes. */
   protected ignoringInput = false;
 
-  readonly #link: Channel;
+  readonly #link: ConnChannel;
   /** Aborts when nothing more will come from the server. */
   readonly #lost = new AbortController();
   #reading = false;
@@ -35,7 +35,7 @@ export abstract class TcpDevice extends QueueDevice {
   /** Output that left the channel's queue in a write that was cut short. */
   #cutShort = 0;
 
-  constructor(url: string, settings: SerialSettings, link: Channel) {
+  constructor(url: string, settings: SerialSettings, link: ConnChannel) {
     super(url, settings);
     this.#link = link;
   }
@@ -95,7 +95,7 @@ export abstract class TcpDevice extends QueueDevice {
   protected override async fetchInput(): Promise<void> {
     for (let reads = 0; this.#reading && reads < MOST_READS_TO_CATCH_UP; reads++) {
       const before = this.#readsDone;
-      await this.#link.catchUp?.();
+      await this.#link.catchUp();
       if (this.#readsDone === before) return;
     }
   }
@@ -125,7 +125,7 @@ export abstract class TcpDevice extends QueueDevice {
     this.ignoringInput = true;
     this.channel.input.skip();
     this.pump();
-    this.#link.writeEof!().catch((error) => this.#loseTo(error));
+    this.#link.writeEof().catch((error) => this.#loseTo(error));
     await sleep(waitMs, this.#lost.signal);
   }
 
