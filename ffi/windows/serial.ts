@@ -31,6 +31,7 @@ export const IOCTL = {
   SET_HANDFLOW: request(25),
   GET_MODEMSTATUS: request(26),
   GET_COMMSTATUS: request(27),
+  GET_STATS: request(35),
 } as const;
 
 /** Without their `SERIAL_`. */
@@ -118,4 +119,14 @@ export const SerialStatus = struct({
   AmountInOutQueue: "u32",
   EofReceived: "u8",
   WaitForImmediate: "u8",
+});
+
+/** Counts that wrap round at 2^32. */
+export const SerialStats = struct({
+  ReceivedCount: "u32",
+  TransmittedCount: "u32",
+  FrameErrorCount: "u32",
+  SerialOverrunErrorCount: "u32",
+  BufferOverrunErrorCount: "u32",
+  ParityErrorCount: "u32",
 });

@@ -57,4 +57,5 @@ Deno.test("windows: the serial drivers' interface", () =>
     ...layout("SERIAL_CHARS", serial.SerialChars),
     ...layout("SERIAL_TIMEOUTS", serial.SerialTimeouts),
     ...layout("SERIAL_STATUS", serial.SerialStatus),
+    ...layout("SERIALPERF_STATS", serial.SerialStats),
   }));

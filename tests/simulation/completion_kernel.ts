@@ -1,21 +1,29 @@
 import { OverlappedEntry } from "../../ffi/windows/kernel32.ts";
 import { IoStatusBlock } from "../../ffi/windows/ntdll.ts";
-import { SerialStatus } from "../../ffi/windows/serial.ts";
 import { STATUS } from "../../ffi/windows/status.ts";
 import { Driver } from "../../loop/completion/driver.ts";
 import { IocpBackend } from "../../loop/completion/windows/backend.ts";
 import type { Batch, Handle, Kernel, Memory } from "../../loop/completion/windows/kernel.ts";
-import type { Check, FakeKernel, Line } from "./line.ts";
+import { openWindowsDevice } from "../../transport/serial/devices/windows/open.ts";
+import { checkOpenOptions } from "../../transport/serial/options.ts";
+import type { Irp } from "../loop/completion/windows/irp.ts";
+import type { Clock } from "./clock.ts";
+import { type Check, type FakeKernel, type Line, PORT_OPTIONS } from "./line.ts";
+import { LineDriver, pipeOn } from "./line_driver.ts";
 import type { Random } from "./random.ts";
 
 interface Request {
   file: Handle;
   token: number;
   block: Memory;
-  count: number;
-  cancelled: boolean;
+  irp: Irp;
+}
+
+interface File {
+  line: Line;
   /** Moves what it can, and gives the status if that ends the request. */
-  advance(request: Request): number | undefined;
+  run(irp: Irp): number | undefined;
+  port?: Handle;
 }
 
 interface Port {
@@ -23,56 +31,72 @@ interface Port {
   wait?: { batch: Batch; resolve(count: number): void };
 }
 
-const UNPLUGGED = [
-  STATUS.DEVICE_REMOVED,
-  STATUS.ACCESS_DENIED,
-  STATUS.UNSUCCESSFUL,
-  STATUS.CANCELLED,
-];
+const NOTHING = new Uint8Array();
 
 /** A kernel in the manner of IOCP. It uses a request's memory at any time until that is dequeued. */
-export function completionKernel(random: Random, check: Check): FakeKernel {
-  const files = new Map<Handle, { line: Line; port?: Handle }>();
+export function completionKernel(random: Random, check: Check, clock: Clock): FakeKernel {
+  const files = new Map<Handle, File>();
   const ports = new Map<Handle, Port>();
   const allocated = new Set<ArrayBuffer>();
   const lent = new Set<ArrayBuffer>();
   const pending = new Set<Request>();
   let lastHandle = 0n;
 
-  function lineOf(file: Handle) {
+  /** A port is opened in one go, so that a run's steps are spent on using it. */
+  let opening: Handle | undefined;
+
+  function fileOf(file: Handle) {
     check(files.has(file), "a handle was used after its close");
-    return files.get(file)!.line;
+    return files.get(file)!;
   }
 
-  const failure = (line: Line) =>
-    line.kind === "device" ? random.pick(UNPLUGGED) : STATUS.PIPE_BROKEN;
-
-  function finish({ block, count }: Request, status: number) {
-    Object.assign(IoStatusBlock.view(block), { Status: status, Information: count });
+  function finish({ block, irp }: Request, status: number) {
+    const result = IoStatusBlock.view(block);
+    result.Status = status;
+    result.Information = irp.count;
     return status;
   }
 
-  function issue(file: Handle, token: number, block: Memory, advance: Request["advance"]) {
+  function issue(
+    file: Handle,
+    token: number,
+    block: Memory,
+    kind: Irp["kind"],
+    input: Memory | null,
+    output: Memory | null,
+  ) {
     check(allocated.has(block.buffer), "freed memory was given to the kernel");
     check(!lent.has(block.buffer), "a block was reused before its completion");
-    const request = { file, token, block, count: 0, cancelled: false, advance };
-    const status = random.chance(0.5) ? advance(request) : undefined;
-    if (status !== undefined) return finish(request, status);
+    const irp = {
+      kind,
+      input: kind === "write" ? input! : input?.slice() ?? NOTHING,
+      output: output ?? NOTHING,
+      count: 0,
+      cancelled: false,
+      offThread: false,
+    };
+    const request = { file, token, block, irp };
+    // A driver takes requests in order, however late it says how they ended.
+    const status = fileOf(file).run(irp);
+    if (status !== undefined && (file === opening || random.chance(0.5))) {
+      return finish(request, status);
+    }
     lent.add(block.buffer);
-    pending.add(request);
+    if (status === undefined) pending.add(request);
+    else complete(request, status);
     return STATUS.PENDING;
+  }
+
+  function complete(request: Request, status: number) {
+    finish(request, status);
+    pending.delete(request);
+    ports.get(files.get(request.file)!.port!)!.queue.push(request);
   }
 
   function progress(request: Request) {
     if (random.fault(0.4)) return;
-    // A cancel races the data, and either may win.
-    const status =
-      (request.cancelled && random.chance(0.5) ? undefined : request.advance(request)) ??
-        (request.cancelled ? STATUS.CANCELLED : undefined);
-    if (status === undefined) return;
-    finish(request, status);
-    pending.delete(request);
-    ports.get(files.get(request.file)!.port!)!.queue.push(request);
+    const status = fileOf(request.file).run(request.irp);
+    if (status !== undefined) complete(request, status);
   }
 
   function dequeue({ queue }: Port, { entries }: Batch) {
@@ -84,7 +108,7 @@ export function completionKernel(random: Random, check: Check): FakeKernel {
     return taken.length;
   }
 
-  const kernel = {
+  const kernel: Kernel = {
     hold: () => new DisposableStack(),
     closeAtThreadExit: () => new DisposableStack(),
     allocate(size) {
@@ -96,32 +120,30 @@ export function completionKernel(random: Random, check: Check): FakeKernel {
       check(!lent.has(memory.buffer), "memory was freed before its completion");
       check(allocated.delete(memory.buffer), "memory was freed twice");
     },
+    open: () => Promise.resolve({ status: STATUS.SUCCESS, handle: opening! }),
+    close(file) {
+      check(
+        ![...pending].some((request) => request.file === file),
+        "a handle closed before its completions",
+      );
+      fileOf(file).line.closed = true;
+      return Promise.resolve(void files.delete(file));
+    },
     read: (file, token, block, buffer, size) =>
-      issue(file, token, block, (request) => {
-        const line = lineOf(file);
-        request.count = line.read(buffer, size);
-        if (request.count > 0) return STATUS.SUCCESS;
-        if (line.end) return failure(line);
-        return random.fault(0.03) ? STATUS.TIMEOUT : undefined;
-      }),
+      issue(file, token, block, "read", null, buffer.subarray(0, size)),
     write: (file, token, block, buffer, size) =>
-      issue(file, token, block, (request) => {
-        const line = lineOf(file);
-        if (line.end === "gone") return failure(line);
-        request.count += line.write(buffer.subarray(request.count, size));
-        if (request.count === size) return STATUS.SUCCESS;
-        return random.fault(0.03) ? STATUS.TIMEOUT : undefined;
-      }),
-    control: (file, token, block, { output }) =>
-      issue(file, token, block, () => {
-        const line = lineOf(file);
-        if (line.end) return STATUS.DEVICE_REMOVED;
-        Object.assign(SerialStatus.view(output!), { Errors: 0, AmountInInQueue: line.unread });
-        return STATUS.SUCCESS;
-      }),
+      issue(file, token, block, "write", buffer.subarray(0, size), null),
+    control: (file, token, block, { code, input, output }) =>
+      issue(file, token, block, code, input, output),
+    controlOffThread: (...args) => Promise.resolve(kernel.control(...args)),
     cancel(file, block) {
-      lineOf(file);
-      for (const request of pending) request.cancelled ||= request.block.buffer === block.buffer;
+      fileOf(file);
+      for (const request of pending) {
+        if (request.block.buffer !== block.buffer) continue;
+        // A cancel races the data, and either may win.
+        if (random.chance(0.5)) progress(request);
+        request.irp.cancelled = true;
+      }
     },
     createPort: () => (ports.set(++lastHandle, { queue: [] }), lastHandle),
     closePort(port) {
@@ -137,23 +159,33 @@ export function completionKernel(random: Random, check: Check): FakeKernel {
     },
     dequeueOffThread: (port, batch) =>
       new Promise((resolve) => ports.get(port)!.wait = { batch, resolve }),
-  } satisfies Partial<Kernel>;
+  };
 
-  const driver = new Driver(() => new IocpBackend(kernel as unknown as Kernel));
+  const driver = new Driver(() => new IocpBackend(kernel));
 
   return {
-    open(line) {
+    async open(line) {
       const file = ++lastHandle;
-      files.set(file, { line });
-      const dispose = () => {
-        check(
-          ![...pending].some((request) => request.file === file),
-          "a handle closed before its completions",
-        );
-        lineOf(file).closed = true;
-        return Promise.resolve(void files.delete(file));
-      };
-      return driver.attach(file, { name: `handle ${file}`, kind: line.kind, dispose });
+      if (line.kind === "stream") {
+        files.set(file, { line, run: pipeOn(line) });
+        const dispose = () => kernel.close(file);
+        return driver.attach(file, { name: `handle ${file}`, kind: "stream", dispose });
+      }
+      const model = new LineDriver(line, clock);
+      files.set(opening = file, { line, run: (irp) => model.run(irp) });
+      const options = checkOpenOptions({ ...PORT_OPTIONS, batchMs: random.pick([0, 0, 0, 2]) });
+      const { channel } = line.device = await openWindowsDevice("COM1", options, {
+        kernel,
+        driver,
+      });
+      opening = undefined;
+      const write = channel.write.bind(channel);
+      channel.write = (bytes, done) =>
+        write(bytes, (count, error) => {
+          line.doubt += channel.bytesUncertain!;
+          done(count, error);
+        });
+      return channel;
     },
     step() {
       pending.forEach(progress);

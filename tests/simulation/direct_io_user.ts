@@ -40,23 +40,26 @@ export class DirectIoUser extends User {
   verify() {
     for (const bytes of this.#results) if (bytes) this.noteInput(bytes);
     this.verifyOutput();
-    this.check(this.received === this.line.handedOut, "input was read and never delivered");
-    this.check(this.#reported === this.line.accepted.length, "bytesWritten is not exact");
+    // A Windows port reads ahead, and closing it drops what was not asked for.
+    const delivered = this.line.device || this.received === this.line.handedOut;
+    this.check(delivered, "input was read and never delivered");
   }
 
   #send() {
     if (this.#sending) return;
     this.#sending = true;
     const bytes = this.nextOutput();
-    const sent = (count: number) => {
-      this.runs[0] = this.#reported += count;
+    const sent = (count: number, uncertain = 0) => {
+      const uncounted = this.line.taken - this.#reported - count;
+      this.check(uncounted >= 0 && uncounted <= uncertain, "bytesWritten is not exact");
+      this.runs[0] = this.#reported = this.line.taken;
       this.#sending = false;
     };
     this.track(
       "sendall",
       this.#io.sendall(bytes, this.#stop.signal),
       () => sent(bytes.length),
-      (error) => sent(Reflect.get(error, "bytesWritten")),
+      (error) => sent(Reflect.get(error, "bytesWritten"), Reflect.get(error, "bytesUncertain")),
     );
   }
 

@@ -1,5 +1,8 @@
 import type { Channel } from "../../loop/completion/channel.ts";
+import type { SerialDevice } from "../../transport/serial/devices/device.ts";
 import type { Random } from "./random.ts";
+
+export const PORT_OPTIONS = { baudRate: 115200, closeTimeout: 2000 };
 
 /** The byte at an offset of the input. */
 export const inputAt = (offset: number) => Math.imul(offset + 1, 0x9e3779b1) >>> 24;
@@ -15,10 +18,19 @@ export class Line {
   /** "eof" ends the input alone. "gone" is an unplug or a reset. */
   end: "eof" | "gone" | undefined;
   closed = false;
+  /** All the output that the kernel ever took, thrown away or not. */
+  taken = 0;
+  /** How much more output may have been accepted than was counted, by the library's own word. */
+  doubt = 0;
+  /** Whether the output queue is in a chip, where it can be neither seen nor thrown away. */
+  hidesQueue = false;
+  longestRead = Infinity;
+  /** The library's own device on this line, where the kernel has a whole serial driver. */
+  device: SerialDevice | undefined;
   capacity: number;
 
   constructor(readonly kind: "stream" | "device", readonly random: Random) {
-    this.capacity = random.pick([1, 16, 300, 4096]);
+    this.capacity = random.pick([1, 16, 300, 1024, 4096]);
   }
 
   get unread() {
@@ -33,9 +45,14 @@ export class Line {
     return this.capacity - this.queued;
   }
 
+  /** How much output is out of the library's sight: it has left, as far as anyone can tell. */
+  get left() {
+    return this.kind === "device" && !this.hidesQueue ? this.delivered : this.accepted.length;
+  }
+
   /** Moves up to `max` bytes of input to `buffer`. */
   read(buffer: Uint8Array, max: number) {
-    const count = this.#maybeShort(Math.min(max, this.unread));
+    const count = this.#maybeShort(Math.min(max, this.unread, this.longestRead));
     for (let at = 0; at < count; at++) buffer[at] = inputAt(this.handedOut++);
     return count;
   }
@@ -44,6 +61,7 @@ export class Line {
   write(bytes: Uint8Array) {
     const count = this.#maybeShort(Math.min(bytes.length, this.room));
     for (let at = 0; at < count; at++) this.accepted.push(bytes[at]);
+    this.taken += count;
     return count;
   }
 
@@ -73,7 +91,7 @@ export class Line {
 
 /** A fake kernel with the real back end, driver and waiter on top. */
 export interface FakeKernel {
-  open(line: Line): Channel;
+  open(line: Line): Channel | Promise<Channel>;
   /** Makes some progress, such as ending a wait. */
   step(): void;
   /** What is still open or allocated. */

@@ -54,14 +54,14 @@ export class ProtocolUser extends User {
     const { line, check } = this;
     const { error } = this.#lost!;
     const counts = this.verifyOutput();
-    check(this.#transport.bytesWritten === line.accepted.length, "bytesWritten is not exact");
+    this.verifyCount(this.#transport.bytesWritten);
     if (this.#did.size === 0) {
       check(this.received === line.handedOut, "input was read and never delivered");
     }
     if (this.#did.has("abort") || this.#did.has("throw")) return;
     if (error === null) {
       check(counts.at(-1) === this.runs.at(-1), "a clean close left output unsent");
-      check(line.kind === "stream" || line.queued === 0, "a clean close did not drain");
+      check(line.left === line.accepted.length, "a clean close did not drain");
     } else {
       check(line.end === "gone", `a healthy line failed with ${error.stack}`);
       check(

@@ -11,9 +11,13 @@ import {
 import type { Check, FakeKernel, Line } from "./line.ts";
 import type { Random } from "./random.ts";
 
+/** Linux's tty, and XNU's, which is writable only once its queue has fallen to the low-water mark. */
+const TTYS = [{ longestRead: 4095, lowWater: Infinity }, { longestRead: 1020, lowWater: 256 }];
+
 /** A kernel in the manner of epoll and kqueue. Like them, it reuses the lowest free descriptor. */
 export function readinessKernel(random: Random, check: Check): FakeKernel {
   const lines: (Line | undefined)[] = [];
+  const lowWater: number[] = [];
   const pollers = new Set<FakePoller>();
 
   function lineAt(fd: number) {
@@ -96,7 +100,7 @@ export function readinessKernel(random: Random, check: Check): FakeKernel {
       this.#batch = [...this.#watched].map(([fd, { token, interest }]) => {
         const line = lineAt(fd);
         const ready = (line.unread > 0 || line.end || random.fault(0.05) ? READABLE : 0) |
-          (line.room > 0 || random.fault(0.05) ? WRITABLE : 0);
+          (line.room > 0 && line.queued <= lowWater[fd] || random.fault(0.05) ? WRITABLE : 0);
         return { token, readiness: ready & interest | (line.end === "gone" ? HUNG_UP : 0) };
       }).filter(({ readiness }) => readiness !== 0);
       if (this.#woken) this.#batch.push({ token: 0, readiness: READABLE });
@@ -114,6 +118,11 @@ export function readinessKernel(random: Random, check: Check): FakeKernel {
     open(line) {
       const fd = lines.includes(undefined) ? lines.indexOf(undefined) : lines.length;
       lines[fd] = line;
+      const tty = line.kind === "device"
+        ? random.pick(TTYS)
+        : { longestRead: Infinity, lowWater: Infinity };
+      line.longestRead = tty.longestRead;
+      lowWater[fd] = tty.lowWater;
       const dispose = () => {
         lineAt(fd).closed = true;
         return Promise.resolve(lines[fd] = undefined);

@@ -14,6 +14,8 @@ import type { User } from "./user.ts";
 const MOST_LINES = 3;
 /** With no faults and a willing far end, a run that needs more steps than this is hung. */
 const MOST_STEPS_TO_SETTLE = 5000;
+/** Time speeds up as a run settles, but a step stays far shorter than any timeout. */
+const LONGEST_STEP_MS = 20;
 
 const turn = () => new Promise((resolve) => setImmediate(resolve));
 
@@ -26,9 +28,9 @@ export async function simulate(seed: number) {
   const random = new Random(seed);
   const broken: string[] = [];
   const check: Check = (holds, what) => void (holds || broken.push(what));
-  const kernel = (seed % 2 ? completionKernel : readinessKernel)(random, check);
-  const users: User[] = [];
   using clock = new Clock();
+  const kernel = (seed % 2 ? completionKernel : readinessKernel)(random, check, clock);
+  const users: User[] = [];
   using restore = new DisposableStack();
   restore.adopt(waiting.maxBlockMs, (before) => waiting.maxBlockMs = before);
   restore.adopt(exceptions.handler, (before) => exceptions.handler = before);
@@ -40,27 +42,29 @@ export async function simulate(seed: number) {
   waiting.maxBlockMs = random.pick([0, 0.1, 0.1, 5]);
   random.faultiness = random.pick([0, 0.3, 1, 2]);
 
-  function open() {
+  async function open() {
     if (users.length === MOST_LINES) return;
     const line = new Line(random.pick(["stream", "device"]), random);
     const Kind = random.pick([ProtocolUser, ProtocolUser, StreamsUser, DirectIoUser]);
-    users.push(new Kind(line, kernel.open(line), random, check).start());
+    users.push(new Kind(line, await kernel.open(line), random, check).start());
   }
 
-  open();
+  await open();
   for (let steps = random.between(1, 300); steps > 0 && broken.length === 0; steps--) {
     const user = random.pick(users);
     const { line } = user;
+    let opening: Promise<void> | undefined;
     random.act([
       [30, () => user.act()],
       [30, () => kernel.step()],
       [12, () => line.farEndSends()],
       [12, () => line.farEndReceives(random.size())],
-      [3, () => clock.advance(random.next())],
-      [1, open],
+      [3, () => clock.advance(random.next() * random.pick([1, 1, 20]))],
+      [1, () => opening = open()],
       [0.3, () => line.unplug()],
       [0.3, () => line.kind === "stream" && (line.end ??= "eof")],
     ]);
+    if (opening) await opening;
     // Actions land between any two microtasks, as well as between turns.
     if (random.chance(0.4)) await turn();
     else for (let hops = random.between(0, 3); hops > 0; hops--) await undefined;
@@ -69,16 +73,15 @@ export async function simulate(seed: number) {
   random.faultiness = 0;
   for (const { line } of users) line.capacity = 4096;
   for (let steps = 0; broken.length === 0 && !users.every((user) => user.done); steps++) {
-    check(
-      steps < MOST_STEPS_TO_SETTLE,
-      `never settled: ${users.flatMap((user) => user.waitingFor)}`,
-    );
+    if (steps === MOST_STEPS_TO_SETTLE) {
+      broken.push(`never settled: ${users.flatMap((user) => user.waitingFor)}`);
+    }
     for (const user of users) {
       user.line.farEndReceives(Infinity);
       if (!user.done) user.windDown();
     }
     kernel.step();
-    clock.advance(0.5);
+    clock.advance(Math.min(0.5 + steps, LONGEST_STEP_MS));
     await turn();
   }
 

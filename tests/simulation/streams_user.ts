@@ -55,10 +55,7 @@ export class StreamsUser extends User {
     const { line, check } = this;
     for (const bytes of new Set(this.#results)) if (bytes) this.noteInput(bytes);
     const counts = this.verifyOutput();
-    check(
-      this.#connection.transport.bytesWritten === line.accepted.length,
-      "bytesWritten is not exact",
-    );
+    this.verifyCount(this.#connection.transport.bytesWritten);
     if (this.#did.size === 0) {
       check(this.received === line.handedOut, "input was read and never delivered");
     }

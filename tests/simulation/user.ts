@@ -5,7 +5,7 @@ import type { Protocol } from "../../transport/core/types.ts";
 import type { SerialDevice } from "../../transport/serial/devices/device.ts";
 import { checkOpenOptions } from "../../transport/serial/options.ts";
 import { DeviceTransport } from "../../transport/serial/transport.ts";
-import { type Check, inputAt, type Line } from "./line.ts";
+import { type Check, inputAt, type Line, PORT_OPTIONS } from "./line.ts";
 import type { Random } from "./random.ts";
 
 const RUNS = 8;
@@ -53,10 +53,9 @@ export abstract class User {
     const entry = { what };
     this.#unsettled.add(entry);
     promise.then(then, (error) => {
-      this.check(
-        !(error instanceof TypeError || error instanceof RangeError),
-        `${what} threw ${error.stack}`,
-      );
+      if (error instanceof TypeError || error instanceof RangeError) {
+        this.check(false, `${what} threw ${error.stack}`);
+      }
       otherwise?.(error);
     }).finally(() => this.#unsettled.delete(entry));
   }
@@ -64,7 +63,9 @@ export abstract class User {
   /** The next bytes to write. */
   protected nextOutput(count = this.random.size()) {
     const run = this.runs.length - 1;
-    return Uint8Array.from({ length: count }, () => outputAt(run, this.runs[run]++));
+    const bytes = new Uint8Array(count);
+    for (let at = 0; at < count; at++) bytes[at] = outputAt(run, this.runs[run]++);
+    return bytes;
   }
 
   protected get mayDiscard() {
@@ -74,21 +75,30 @@ export abstract class User {
   protected noteInput(bytes: Uint8Array) {
     const from = this.received;
     this.received += bytes.length;
-    this.check(
-      bytes.every((byte, at) => byte === inputAt(from + at)),
-      "input was lost, repeated or reordered",
-    );
+    let at = 0;
+    while (at < bytes.length && bytes[at] === inputAt(from + at)) at++;
+    this.check(at === bytes.length, "input was lost, repeated or reordered");
   }
 
   /** The kernel must have had a start of each run, in order. Gives how much of each. */
-  protected verifyOutput(bytes = this.line.accepted) {
+  protected verifyOutput(length = this.line.accepted.length) {
+    const { accepted } = this.line;
     const counts = this.runs.map(() => 0);
-    let run = 0;
-    const inOrder = bytes.every((byte) =>
-      byte >> 5 >= run && byte === outputAt(run = byte >> 5, counts[run]++)
-    );
-    this.check(inOrder, "output was lost, repeated or reordered");
+    let at = 0;
+    for (let run = 0; at < length && accepted[at] >> 5 >= run; at++) {
+      run = accepted[at] >> 5;
+      if (accepted[at] !== outputAt(run, counts[run]++)) break;
+    }
+    this.check(at === length, "output was lost, repeated or reordered");
     return counts;
+  }
+
+  protected verifyCount(bytesWritten: number) {
+    const { accepted, doubt } = this.line;
+    this.check(
+      bytesWritten <= accepted.length && accepted.length <= bytesWritten + doubt,
+      `bytesWritten is ${bytesWritten}, with a doubt of ${doubt}, for ${accepted.length} bytes`,
+    );
   }
 
   /** Requires that a drain ends only when the bytes written before it have left. */
@@ -97,9 +107,8 @@ export abstract class User {
     const run = runs.length - 1;
     const count = runs[run];
     this.track("drain", drained, () => {
-      const left = line.kind === "device" ? line.accepted.slice(0, line.delivered) : line.accepted;
       this.check(
-        runs.length - 1 > run || this.verifyOutput(left)[run] >= count,
+        runs.length - 1 > run || this.verifyOutput(line.left)[run] >= count,
         "a drain ended early",
       );
     });
@@ -109,12 +118,13 @@ export abstract class User {
   protected connect(protocol: Protocol) {
     const { line, channel } = this;
     if (line.kind === "stream") return new StreamTransport(channel, protocol).start();
+    if (line.device) return new DeviceTransport(line.device, protocol).start();
     const whilePlugged = <T>(get: () => T) =>
       line.end ? Promise.reject(disconnected("simulate")) : Promise.resolve(get());
     const device = {
       path: "simulated",
       channel,
-      settings: checkOpenOptions({ baudRate: 115200, closeTimeout: 2000 }).settings,
+      settings: checkOpenOptions(PORT_OPTIONS).settings,
       unsent: () => whilePlugged(() => line.queued),
       discard: () => whilePlugged(() => line.purge()),
       close: (output) => channel.close().then(() => output === "abandoned" ? line.purge() : 0),

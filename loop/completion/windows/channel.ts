@@ -1,15 +1,16 @@
-import { isSuccess, STATUS } from "../../../ffi/windows/status.ts";
+import { isError, isSuccess, STATUS } from "../../../ffi/windows/status.ts";
 import { NO_BYTES } from "../../base/byte_queue.ts";
 import { notSupported, usedAfterClose } from "../../base/errors.ts";
 import type { AttachOptions } from "../backend.ts";
 import type { Channel, ReadDone, WriteDone } from "../channel.ts";
 import type { CompletionPort } from "./completion_port.ts";
-import { deviceStatusError, statusError } from "./errors.ts";
+import { statusError } from "./errors.ts";
 import type { Handle } from "./kernel.ts";
-import { Operation } from "./operation.ts";
-import { Reader } from "./reader.ts";
+import { Operation, type OperationDone } from "./operation.ts";
 
-const LONGEST_WRITE = 64 * 1024;
+const LONGEST_TRANSFER = 64 * 1024;
+/** How long `close` waits for cancelled operations. Some end only when the handle is closed. */
+const CANCEL_TIMEOUT_MS = 1000;
 
 /** A device control request, and where to make it. */
 export interface Control {
@@ -21,45 +22,57 @@ export interface Control {
   slow?: boolean;
 }
 
+function isEnd(status: number): boolean {
+  return status === STATUS.PIPE_BROKEN || status === STATUS.PIPE_DISCONNECTED ||
+    status === STATUS.END_OF_FILE;
+}
+
 /**
- * The channel of an overlapped handle. The kernel is only ever given memory of the channel's own.
+ * An overlapped handle. The kernel is only ever given memory of the channel's own. `read` and
+ * `write` suit a pipe, and a serial port makes its own from `operation` and `control`.
+ *
  * Windows tells only a pending operation that the far end has gone, so `onHangUp` is never called.
  */
 export class OverlappedChannel implements Channel {
   readonly name: string;
-  readonly reader: Reader;
+  readonly handle: Handle;
   onHangUp: ((error: Error) => void) | undefined;
+  /** The driver adds this. */
+  setKeepAlive?: (keep: boolean) => void;
 
   readonly #port: CompletionPort;
-  readonly #file: Handle;
   readonly #options: AttachOptions;
-  readonly #owned: DisposableStack;
-  readonly #writer: Operation;
-  readonly #controls = new Set<Operation>();
+  readonly #guard: Disposable;
+  readonly #operations = new Set<Operation>();
   readonly #idleWaiters: (() => void)[] = [];
-  #state: "open" | "stopped" | "closed" = "open";
+  readonly #catchingUp = new Set<() => void>();
+  #state: "open" | "closing" | "closed" = "open";
+  #reader: Operation | undefined;
+  #writer: Operation | undefined;
+  #readMax = 0;
+  #readDone: ReadDone | undefined;
   #writeDone: WriteDone | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(port: CompletionPort, file: Handle, options: AttachOptions) {
     this.name = options.name;
+    this.handle = file;
     this.#port = port;
-    this.#file = file;
     this.#options = options;
     if (!port.kernel.associate(file, port.handle)) {
       throw notSupported(`use ${this.name}`, "it is not open for overlapped I/O of its own");
     }
-    using owned = new DisposableStack();
-    const free = (part: { free(): void }): void => part.free();
-    this.reader = owned.adopt(new Reader(port, file, options, this.#noteIdle), free);
-    this.#writer = owned.adopt(new Operation(port, file, LONGEST_WRITE, this.#written), free);
-    owned.use(port.kernel.closeAtThreadExit(file));
-    this.#owned = owned.move();
+    this.#guard = port.kernel.closeAtThreadExit(file);
   }
 
   read(max: number, done: ReadDone): void {
-    if (this.#state === "open") this.reader.read(max, done);
-    else queueMicrotask(() => done(NO_BYTES, usedAfterClose(`read from ${this.name}`)));
+    if (this.#state !== "open") {
+      return queueMicrotask(() => done(NO_BYTES, usedAfterClose(`read from ${this.name}`)));
+    }
+    this.#readDone = done;
+    this.#readMax = Math.min(max, LONGEST_TRANSFER);
+    this.#reader ??= this.operation(LONGEST_TRANSFER, this.#wasRead);
+    this.#reader.read(this.#reader.buffer, this.#readMax);
   }
 
   /** A write cannot be tried: once issued, it is under way. */
@@ -71,31 +84,46 @@ export class OverlappedChannel implements Channel {
     if (this.#state !== "open") {
       return queueMicrotask(() => done(0, usedAfterClose(`write to ${this.name}`)));
     }
-    const taken = bytes.length > LONGEST_WRITE ? bytes.subarray(0, LONGEST_WRITE) : bytes;
     this.#writeDone = done;
-    this.#writer.buffer.set(taken);
-    this.#writer.write(taken.length);
+    this.#writer ??= this.operation(LONGEST_TRANSFER, this.#written);
+    this.#writer.write(bytes.subarray(0, LONGEST_TRANSFER));
+  }
+
+  /** Resolves once every completion that Windows has queued so far has been delivered. */
+  catchUp(): Promise<void> {
+    if (this.#state === "closed") return Promise.resolve();
+    return new Promise((resolve) => {
+      this.#catchingUp.add(resolve);
+      this.#port.post(() => this.#catchingUp.delete(resolve) && resolve());
+    });
   }
 
   cancelRead(): void {
-    this.reader.cancel();
+    this.#reader?.cancel();
   }
 
   cancelWrite(): void {
-    if (this.#writeDone) this.#writer.cancel();
+    this.#writer?.cancel();
+  }
+
+  /** An operation with a buffer of `size` bytes, which `close` cancels, waits for and frees. */
+  operation(size: number, done: OperationDone): Operation {
+    const operation = new Operation(this.#port, this.handle, size, (status, count) => {
+      done(status, count);
+      this.#noteIdle();
+    });
+    this.#operations.add(operation);
+    return operation;
   }
 
   /** Makes a request of the driver, and gives its NTSTATUS. Any number may be pending. */
   control({ code, input = NO_BYTES, output = NO_BYTES, slow }: Control): Promise<number> {
-    if (this.#state === "closed") return Promise.resolve(STATUS.INVALID_HANDLE);
+    if (this.#state !== "open") return Promise.resolve(STATUS.INVALID_HANDLE);
     return new Promise((resolve) => {
-      const size = output.length + input.length;
-      const operation = new Operation(this.#port, this.#file, size, (status) => {
+      const operation = this.operation(output.length + input.length, (status) => {
         if (isSuccess(status)) output.set(operation.buffer.subarray(0, output.length));
-        operation.free();
-        this.#controls.delete(operation);
+        if (this.#operations.delete(operation)) operation.release();
         resolve(status);
-        this.#noteIdle();
       });
       operation.buffer.fill(0).set(input, output.length);
       const request = {
@@ -103,44 +131,79 @@ export class OverlappedChannel implements Channel {
         output: output.length > 0 ? operation.buffer.subarray(0, output.length) : null,
         input: input.length > 0 ? operation.buffer.subarray(output.length) : null,
       };
-      this.#controls.add(operation);
       if (slow) operation.controlOffThread(request);
       else operation.control(request);
     });
   }
 
-  /** Cancels everything, and resolves when it has all completed. Only controls may follow. */
-  stop(): Promise<void> {
-    if (this.#state === "open") this.#state = "stopped";
-    this.cancelRead();
-    this.cancelWrite();
-    for (const control of this.#controls) control.cancel();
+  /**
+   * Whether `work`, which completions bring to an end and which never rejects, ends within `ms`.
+   * A completion that came in time counts, even if other code held the thread.
+   */
+  endsWithin(work: Promise<unknown>, ms: number): Promise<boolean> {
+    return new Promise((resolve) => {
+      let timer = setTimeout(async () => {
+        await this.catchUp();
+        // This lets the promises between a completion and `work` settle.
+        if (!ended) timer = setTimeout(() => resolve(false));
+      }, ms);
+      let ended = false;
+      work.then(() => {
+        ended = true;
+        clearTimeout(timer);
+        resolve(true);
+      });
+    });
+  }
+
+  /** Cancels everything, and resolves when nothing is pending. */
+  cancelAll(): Promise<void> {
+    for (const operation of this.#operations) operation.cancel();
     const idle = new Promise<void>((resolve) => this.#idleWaiters.push(resolve));
     this.#noteIdle();
     return idle;
   }
 
   close(): Promise<void> {
-    this.#state = "closed";
-    return this.#closing ??= this.stop().then(() => {
-      this.#owned.dispose();
-      return this.#options.dispose();
-    });
+    return this.#closing ??= this.#close();
   }
 
-  readonly #written = (status: number, count: number): void => {
-    const done = this.#writeDone!;
-    this.#writeDone = undefined;
-    // An abort that nobody asked for is not retried: its count may be short, and bytes would repeat.
-    const failed = status === STATUS.CANCELLED ? !this.#writer.cancelled : !isSuccess(status);
-    const make = this.#options.kind === "device" ? deviceStatusError : statusError;
-    done(count, failed ? make(`write to ${this.name}`, status) : null);
-    this.#noteIdle();
+  async #close(): Promise<void> {
+    this.#state = "closing";
+    await this.endsWithin(this.cancelAll(), CANCEL_TIMEOUT_MS);
+    this.#state = "closed";
+    for (const resolve of this.#catchingUp) resolve();
+    const operations = [...this.#operations];
+    this.#operations.clear();
+    for (const operation of operations) operation.release();
+    this.#guard[Symbol.dispose]();
+    await this.#options.dispose();
+  }
+
+  readonly #wasRead = (status: number, count: number): void => {
+    const reader = this.#reader!;
+    const done = this.#readDone!;
+    if (isEnd(status)) return done(null, null);
+    // A message that is longer than the buffer gives a warning, and the rest at the next read.
+    const failed = status === STATUS.CANCELLED
+      ? !reader.cancelled
+      : !isSuccess(status) && status !== STATUS.BUFFER_OVERFLOW;
+    // Nothing at all is an empty message, never the end.
+    if (count === 0 && !failed && !reader.cancelled) return this.read(this.#readMax, done);
+    // After an error Windows does not copy the driver's buffer to ours, whatever the count says.
+    const chunk = reader.buffer.slice(0, isError(status) ? 0 : count);
+    done(chunk, failed ? statusError(`read from ${this.name}`, status) : null);
   };
 
-  readonly #noteIdle = (): void => {
-    if (this.#idleWaiters.length === 0) return;
-    if (this.reader.busy || this.#writeDone || this.#controls.size > 0) return;
-    for (const resolve of this.#idleWaiters.splice(0)) resolve();
+  readonly #written = (status: number, count: number): void => {
+    // An abort that nobody asked for is not retried: its count may be short, and bytes would repeat.
+    const failed = status === STATUS.CANCELLED ? !this.#writer!.cancelled : !isSuccess(status);
+    this.#writeDone!(count, failed ? statusError(`write to ${this.name}`, status) : null);
   };
+
+  #noteIdle(): void {
+    if (this.#idleWaiters.length === 0) return;
+    for (const operation of this.#operations) if (operation.busy) return;
+    for (const resolve of this.#idleWaiters.splice(0)) resolve();
+  }
 }

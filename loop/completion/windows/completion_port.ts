@@ -21,6 +21,8 @@ export class CompletionPort {
   // Each issue gets a new token, so that one which is queued needlessly names nothing.
   readonly #expected = new Map<number, () => void>();
   #lastToken = WAKE;
+  /** The size of the batch that the last wait collected, until that is delivered. */
+  #undelivered = 0;
 
   constructor(kernel: Kernel) {
     this.kernel = kernel;
@@ -40,6 +42,10 @@ export class CompletionPort {
     this.#batch = { entries, capacity: BATCH_SIZE, count };
     this.#entries = Array.from({ length: BATCH_SIZE }, (_, i) => OverlappedEntry.view(entries, i));
     this.#owned = owned.move();
+  }
+
+  get closed(): boolean {
+    return this.#owned.disposed;
   }
 
   /** Gives a new token, and calls `dequeued` when it is. */
@@ -67,10 +73,11 @@ export class CompletionPort {
   async wait(): Promise<number> {
     const count = await this.kernel.dequeueOffThread(this.handle, this.#batch);
     if (count === 0) throw new Error("Cannot wait for I/O: the completion port was closed");
-    return count;
+    return this.#undelivered = count;
   }
 
   deliver(count: number): void {
+    this.#undelivered = 0;
     this.batches++;
     for (let index = 0; index < count; index++) {
       const token = this.#entries[index].lpOverlapped;
@@ -85,6 +92,11 @@ export class CompletionPort {
   }
 
   close(): void {
+    // Closing a handle may have ended operations that nothing else could, whose memory is now free.
+    for (let count = this.#undelivered; this.#expected.size > 0; count = 0) {
+      if ((count ||= this.poll(0)) === 0) break;
+      this.deliver(count);
+    }
     this.#owned.dispose();
   }
 }

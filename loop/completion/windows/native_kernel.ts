@@ -87,7 +87,11 @@ export const nativeKernel: Kernel = {
   allocate,
   free,
   open,
-  close: async (file) => void await kernel32.symbols.CloseHandleOffThread(file),
+  async close(file): Promise<void> {
+    // The call can outlast whoever asked for it.
+    using _hold = kernel32.hold();
+    await kernel32.symbols.CloseHandleOffThread(file);
+  },
   closeAtThreadExit,
 
   read: (file, token, block, buffer, size) =>

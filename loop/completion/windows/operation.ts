@@ -37,6 +37,7 @@ export class Operation {
   readonly #block: StructOf<typeof IoStatusBlock>;
   readonly #done: OperationDone;
   #state: State = "idle";
+  #released = false;
   #token = 0;
   #status = 0;
   #count = 0;
@@ -52,15 +53,22 @@ export class Operation {
     this.buffer = this.#memory.subarray(IoStatusBlock.size);
   }
 
+  /** Whether `done` is still to come. */
+  get busy(): boolean {
+    return this.#state !== "idle";
+  }
+
   /** Reads into `into`, which is `buffer` or a part of it. */
   read(into: Memory, size: number): void {
     this.#issued(this.#port.kernel.read(this.#file, this.#begin(), this.#block.bytes, into, size));
   }
 
-  /** Writes the start of `buffer`. */
-  write(size: number): void {
+  /** Writes a copy of `bytes`, which fit in `buffer`. */
+  write(bytes: Uint8Array): void {
+    const token = this.#begin();
+    this.buffer.set(bytes);
     const { kernel } = this.#port;
-    this.#issued(kernel.write(this.#file, this.#begin(), this.#block.bytes, this.buffer, size));
+    this.#issued(kernel.write(this.#file, token, this.#block.bytes, this.buffer, bytes.length));
   }
 
   /** Makes a request that the driver answers from memory, or queues. Its data is in `buffer`. */
@@ -84,17 +92,24 @@ export class Operation {
 
   /** Asks for `done` to come soon. */
   cancel(): void {
+    if (!this.busy || this.#released) return;
     this.cancelled = true;
     if (this.#state === "pending") this.#port.kernel.cancel(this.#file, this.#block.bytes);
   }
 
-  free(): void {
-    this.#checkIdle();
-    this.#port.kernel.free(this.#memory);
+  /**
+   * Frees the memory. If the kernel still has it, `done` is told at once of a cancel, and the memory
+   * is kept until the completion comes: for ever, if it never does.
+   */
+  release(): void {
+    this.#released = true;
+    if (!this.busy) return this.#port.kernel.free(this.#memory);
+    this.cancelled = true;
+    this.#done(STATUS.CANCELLED, 0);
   }
 
   #begin(dequeued: () => void = this.#dequeued): number {
-    this.#checkIdle();
+    if (this.busy) throw new Error(`An operation was reused while ${this.#state}`);
     this.#state = "issuing";
     this.cancelled = false;
     this.#block.Status = STATUS.PENDING;
@@ -115,7 +130,7 @@ export class Operation {
     this.#count = isError(status) ? 0 : this.#block.Information;
     this.#streak = this.#streakBatch === port.batches ? this.#streak + 1 : 0;
     this.#streakBatch = port.batches;
-    if (this.#streak < LONGEST_STREAK) settled.then(this.#finish);
+    if (this.#streak < LONGEST_STREAK || port.closed) settled.then(this.#finish);
     else port.post(this.#finish);
   }
 
@@ -127,10 +142,7 @@ export class Operation {
 
   readonly #finish = (): void => {
     this.#state = "idle";
-    this.#done(this.#status, this.#count);
+    if (!this.#released) this.#done(this.#status, this.#count);
+    else if (!this.#port.closed) this.#port.kernel.free(this.#memory);
   };
-
-  #checkIdle(): void {
-    if (this.#state !== "idle") throw new Error(`An operation was reused while ${this.#state}`);
-  }
 }

@@ -1,25 +1,22 @@
 // The real back end over a kernel whose every answer is scripted.
 
 import { assert, assertEquals, assertInstanceOf, assertLess, assertThrows } from "@std/assert";
-import { stub } from "@std/testing/mock";
-import { IOCTL } from "../../../../ffi/windows/serial.ts";
 import { STATUS } from "../../../../ffi/windows/status.ts";
-import { DisconnectedError } from "../../../../loop/base/errors.ts";
 import { decode, encode } from "../../../support/bytes.ts";
 import { staysPending } from "../../../support/waiting.ts";
-import { type Irp, ScriptedKernel } from "./scripted_kernel.ts";
+import type { Irp } from "./irp.ts";
+import { ScriptedKernel } from "./scripted_kernel.ts";
 
 /** What one read or write comes to. */
 type Answer = number | [status: number, moved: string];
 type Failure = (Error & { code?: string }) | null;
 
 /** A handle whose reads and writes get `answers` in turn, and then wait to be cancelled. */
-function attach(kind: "device" | "stream", answers: Answer[], manner = {}) {
+function attach(answers: Answer[], manner = {}) {
   const kernel = Object.assign(new ScriptedKernel(), manner);
-  const script = { answers, status: STATUS.SUCCESS, ignoresCancel: false };
+  const script = { answers, ignoresCancel: false };
   const file = kernel.handleOf({
     run(irp: Irp) {
-      if (irp.kind === IOCTL.GET_COMMSTATUS) return script.status;
       const answer = answers.shift();
       if (answer === undefined) {
         return irp.cancelled && !script.ignoresCancel ? STATUS.CANCELLED : undefined;
@@ -32,7 +29,7 @@ function attach(kind: "device" | "stream", answers: Answer[], manner = {}) {
   });
   const channel = kernel.driver.attach(file, {
     name: "it",
-    kind,
+    kind: "stream",
     dispose: () => kernel.close(file),
   });
   return {
@@ -54,17 +51,6 @@ function attach(kind: "device" | "stream", answers: Answer[], manner = {}) {
   };
 }
 
-const UNPLUG_CODES = {
-  ERROR_ACCESS_DENIED: [STATUS.ACCESS_DENIED, STATUS.DELETE_PENDING],
-  ERROR_BAD_COMMAND: [STATUS.INVALID_DEVICE_STATE],
-  ERROR_DEVICE_REMOVED: [STATUS.DEVICE_REMOVED],
-  ERROR_GEN_FAILURE: [STATUS.UNSUCCESSFUL],
-  ERROR_DEVICE_NOT_CONNECTED: [STATUS.DEVICE_NOT_CONNECTED],
-  ERROR_NO_SUCH_DEVICE: [STATUS.NO_SUCH_DEVICE],
-  ERROR_DEV_NOT_EXIST: [STATUS.DEVICE_DOES_NOT_EXIST],
-  ERROR_NOT_READY: [STATUS.DEVICE_NOT_READY, STATUS.DEVICE_POWERED_OFF],
-};
-
 const MANNERS = {
   "at once": {},
   "at once and queued as well": { alwaysQueues: true },
@@ -74,83 +60,25 @@ const MANNERS = {
 for (const [how, manner] of Object.entries(MANNERS)) {
   const test = (name: string, fn: () => Promise<void>) => Deno.test(`IOCP, ${how}: ${name}`, fn);
 
-  test("each unplug code is a DisconnectedError, on a read and on a write", async () => {
-    for (const [code, statuses] of Object.entries(UNPLUG_CODES)) {
-      for (const status of statuses) {
-        await using link = attach("device", [status, status], manner);
-        for (const [, error] of [await link.read(), await link.write("x")]) {
-          assertInstanceOf(error, DisconnectedError);
-          assertEquals(error.code, code);
-        }
-      }
-    }
-  });
-
-  test("another failure is not an unplug, and an unknown one gives its number", async () => {
-    await using link = attach("device", [STATUS.INSUFFICIENT_RESOURCES, 0xC0000AAA], manner);
+  test("a failure gives its name, and an unknown one its number", async () => {
+    await using link = attach([STATUS.INSUFFICIENT_RESOURCES, 0xC0000AAA], manner);
     const [[, known], [, unknown]] = [await link.read(), await link.write("x")];
     assertEquals([known!.name, known!.code], ["Error", "ERROR_NO_SYSTEM_RESOURCES"]);
     assertEquals(unknown!.code, "NTSTATUS 0xC0000AAA");
   });
 
   test("a completion with no bytes means read again, not the end", async () => {
-    for (const kind of ["device", "stream"] as const) {
-      const answers: Answer[] = [STATUS.TIMEOUT, STATUS.SUCCESS, [STATUS.SUCCESS, "x"]];
-      await using link = attach(kind, answers, manner);
-      assertEquals(await link.read(), ["x", null]);
-    }
-  });
-
-  test("a vanished device that completes reads with nothing does not spin", async () => {
-    await using link = attach("device", Array(100).fill(STATUS.SUCCESS), manner);
-    link.script.status = STATUS.DEVICE_REMOVED;
-    assertInstanceOf((await link.read())[1], DisconnectedError);
-    assertEquals(link.script.answers.length, 99);
-  });
-
-  test("a read aborted unasked is made again, and a second abort is an unplug", async () => {
-    const { CANCELLED } = STATUS;
-    const answers: Answer[] = [CANCELLED, [STATUS.SUCCESS, "x"], CANCELLED, CANCELLED];
-    await using link = attach("device", answers, manner);
+    await using link = attach([STATUS.TIMEOUT, STATUS.SUCCESS, [STATUS.SUCCESS, "x"]], manner);
     assertEquals(await link.read(), ["x", null]);
-    const [, error] = await link.read();
-    assertInstanceOf(error, DisconnectedError);
-    assertEquals(error.code, "ERROR_OPERATION_ABORTED");
-  });
-
-  test("aborts that are far apart, as from two suspends, are not an unplug", async () => {
-    await using link = attach("device", [STATUS.CANCELLED], manner);
-    const reading = link.read();
-    assert(await staysPending(reading));
-    const realNow = performance.now.bind(performance);
-    using _clock = stub(performance, "now", () => realNow() + 60_000);
-    link.script.answers.push(STATUS.CANCELLED, [STATUS.SUCCESS, "x"]);
-    link.kernel.pump();
-    assertEquals(await reading, ["x", null]);
-  });
-
-  test("a driver that ends every read at once with nothing does not spin", async () => {
-    await using link = attach("device", Array(10_000).fill(STATUS.SUCCESS), manner);
-    const start = performance.now();
-    const reading = link.read();
-    assert(await staysPending(reading));
-    link.channel.cancelRead();
-    assertEquals(await reading, ["", null]);
-    assertLess(10_000 - link.script.answers.length, (performance.now() - start) / 2);
-  });
-
-  test("a write aborted unasked is an unplug, and is never repeated", async () => {
-    await using link = attach("device", [STATUS.CANCELLED], manner);
-    assertInstanceOf((await link.write("abc"))[1], DisconnectedError);
   });
 
   test("a failed read yields no bytes, whatever its count", async () => {
-    await using link = attach("stream", [[STATUS.INSUFFICIENT_RESOURCES, "junk"]], manner);
+    await using link = attach([[STATUS.INSUFFICIENT_RESOURCES, "junk"]], manner);
     assertEquals((await link.read())[0], "");
   });
 
   test("a cancelled write gives its count, and a read that beats its cancel its byte", async () => {
-    await using link = attach("device", [], manner);
+    await using link = attach([], manner);
     link.script.ignoresCancel = true;
     const results = Promise.all([link.write("abcdef"), link.read()]);
     link.channel.cancelWrite();
@@ -161,7 +89,7 @@ for (const [how, manner] of Object.entries(MANNERS)) {
   });
 
   test("close waits for a slow cancel before it frees or closes anything", async () => {
-    await using link = attach("device", [], manner);
+    await using link = attach([], manner);
     link.script.ignoresCancel = true;
     const order: unknown[] = [];
     link.read().then((result) => order.push(result));
@@ -175,21 +103,33 @@ for (const [how, manner] of Object.entries(MANNERS)) {
     assertInstanceOf((await link.write("x"))[1], Deno.errors.BadResource);
   });
 
+  test("catching up delivers what has completed, and does not wait for more", async () => {
+    await using link = attach([], manner);
+    let got: unknown;
+    link.read().then((result) => got = result);
+    await link.channel.catchUp();
+    assertEquals(got, undefined);
+    link.script.answers.push([STATUS.SUCCESS, "x"]);
+    link.kernel.pump();
+    await link.channel.catchUp();
+    assertEquals(got, ["x", null]);
+  });
+
   test("a broken pipe ends a read and fails a write", async () => {
-    await using link = attach("stream", [STATUS.PIPE_BROKEN, STATUS.PIPE_CLOSING], manner);
+    await using link = attach([STATUS.PIPE_BROKEN, STATUS.PIPE_CLOSING], manner);
     assertEquals(await link.read(), [null, null]);
     assertInstanceOf((await link.write("x"))[1], Deno.errors.BrokenPipe);
   });
 
   test("a pipe's message that overflows the buffer comes in parts", async () => {
     const answers: Answer[] = [[STATUS.BUFFER_OVERFLOW, "ab"], [STATUS.SUCCESS, "c"]];
-    await using link = attach("stream", answers, manner);
+    await using link = attach(answers, manner);
     assertEquals([await link.read(2), await link.read(2)], [["ab", null], ["c", null]]);
     assert(await staysPending(link.read(2)));
   });
 
   test("no completion comes from inside the call that starts it", async () => {
-    await using link = attach("stream", [[STATUS.SUCCESS, "x"], STATUS.PIPE_BROKEN], manner);
+    await using link = attach([[STATUS.SUCCESS, "x"], STATUS.PIPE_BROKEN], manner);
     let completed = 0;
     link.channel.read(1, () => completed++);
     link.channel.write(encode("x"), () => completed++);
@@ -199,7 +139,7 @@ for (const [how, manner] of Object.entries(MANNERS)) {
   });
 
   test("a handle that always has more does not starve timers", async () => {
-    await using link = attach("stream", [], manner);
+    await using link = attach([], manner);
     let fired = false;
     setTimeout(() => fired = true);
     for (let reads = 0; !fired; reads++) {

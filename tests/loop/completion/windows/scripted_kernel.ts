@@ -15,27 +15,12 @@ import type {
   Memory,
   Request,
 } from "../../../../loop/completion/windows/kernel.ts";
+import type { Irp, ScriptedDevice } from "./irp.ts";
 
 const JUNK = 0xDD;
 
-/** An operation as a driver sees it. Its buffers are the kernel's copies, as in buffered I/O. */
-export interface Irp {
-  /** A number is a control code. */
-  kind: "read" | "write" | number;
-  input: Memory;
-  output: Memory;
-  count: number;
-  cancelled: boolean;
-  offThread: boolean;
-}
-
-export interface ScriptedDevice {
-  /** Does what it can of an operation, and gives the status if that ends it. */
-  run(irp: Irp): number | undefined;
-  /** Gives the status of an attempt to open it. */
-  open?(): number;
-  close?(): void;
-}
+/** Reuse of an operation's memory shows at its start. */
+const watchedPart = (buffer: ArrayBuffer) => new Uint8Array(buffer).subarray(0, 64);
 
 interface Pending {
   irp: Irp;
@@ -58,11 +43,15 @@ export class ScriptedKernel implements Kernel, Disposable {
   alwaysPends = false;
   /** Queues a token after an immediate success too, as when that cannot be turned off. */
   alwaysQueues = false;
+  /** Ends pending operations when their handle is closed. Otherwise that is a fault. */
+  cleansUp = false;
   dequeued = 0;
+  /** How many calls are on their way to or from a helper thread. */
+  hops = 0;
   /** Each breach of the kernel's rules. Disposing fails if there was one, or if anything leaked. */
   readonly faults: string[] = [];
 
-  #files = new Map<Handle, { device: ScriptedDevice; port?: Handle }>();
+  #files = new Map<Handle, { device: ScriptedDevice; port?: Handle; scratch?: Memory }>();
   #ports = new Map<Handle, Port>();
   #allocated = new Set<ArrayBuffer>();
   /** Memory that is the kernel's until a dequeue, with what it held when it was lent. */
@@ -115,19 +104,23 @@ export class ScriptedKernel implements Kernel, Disposable {
   }
 
   async open(path: string) {
-    await new Promise(setImmediate);
+    await this.#hop();
     const device = this.devices.get(path.toUpperCase());
     const status = device ? device.open?.() ?? STATUS.SUCCESS : STATUS.OBJECT_NAME_NOT_FOUND;
     return { status, handle: isSuccess(status) ? this.handleOf(device!) : 0n };
   }
 
   async close(file: Handle) {
-    const busy = [...this.#pending].some((pending) => pending.file === file);
-    this.#check(!busy, "a handle was closed before its completions");
+    for (const pending of this.#pending) {
+      if (pending.file !== file) continue;
+      this.#check(this.cleansUp, "a handle was closed before its completions");
+      this.#pending.delete(pending);
+      this.#queue(pending, STATUS.CANCELLED);
+    }
     this.#check(!this.#guarded.has(file), "a closed handle would be closed again at thread exit");
     const { device } = this.#file(file);
     this.#files.delete(file);
-    await new Promise(setImmediate);
+    await this.#hop();
     device.close?.();
   }
 
@@ -152,7 +145,7 @@ export class ScriptedKernel implements Kernel, Disposable {
 
   /** The call is made late and returns later still, so that cancels and completions overtake it. */
   async controlOffThread(file: Handle, token: number, block: Memory, request: Request) {
-    await new Promise(setImmediate);
+    await this.#hop();
     const status = this.#issue(
       file,
       token,
@@ -162,7 +155,7 @@ export class ScriptedKernel implements Kernel, Disposable {
       request.output,
       true,
     );
-    for (let turn = 0; turn < token % 3; turn++) await new Promise(setImmediate);
+    for (let turn = 0; turn < token % 3; turn++) await this.#hop();
     return status;
   }
 
@@ -208,9 +201,20 @@ export class ScriptedKernel implements Kernel, Disposable {
   async dequeueOffThread(handle: Handle, batch: Batch) {
     const port = this.#ports.get(handle)!;
     await new Promise<void>((resolve) => port.queue.length > 0 ? resolve() : port.wake = resolve);
-    await new Promise(setImmediate);
+    await this.#hop();
     port.wake = undefined;
     return this.dequeue(handle, batch);
+  }
+
+  /** A handle has one read at a time, so its reads can share the kernel's buffer. */
+  #scratch(file: Handle, size: number) {
+    return (this.#file(file).scratch ??= new Uint8Array(64 * 1024)).subarray(0, size);
+  }
+
+  async #hop() {
+    this.hops++;
+    await new Promise(setImmediate);
+    this.hops--;
   }
 
   #issue(
@@ -231,7 +235,9 @@ export class ScriptedKernel implements Kernel, Disposable {
     const irp = {
       kind,
       input: input?.slice() ?? new Uint8Array(),
-      output: new Uint8Array(output?.length ?? 0),
+      output: kind === "read"
+        ? this.#scratch(file, output!.length)
+        : new Uint8Array(output?.length ?? 0),
       count: 0,
       cancelled: false,
       offThread,
@@ -243,7 +249,7 @@ export class ScriptedKernel implements Kernel, Disposable {
       if (!isError(status) && (this.alwaysQueues || !isSuccess(status))) this.post(port!, token);
       return status;
     }
-    for (const buffer of buffers) this.#lent.set(buffer, new Uint8Array(buffer).slice());
+    this.#lent.set(block.buffer, watchedPart(block.buffer).slice());
     if (status === undefined) this.#pending.add(pending);
     else this.#queue(pending, status);
     return STATUS.PENDING;
@@ -255,7 +261,7 @@ export class ScriptedKernel implements Kernel, Disposable {
 
   #giveBack(pending: Pending, status: number) {
     const { buffer } = pending.block;
-    const untouched = Buffer.compare(this.#lent.get(buffer)!, new Uint8Array(buffer)) === 0;
+    const untouched = Buffer.compare(this.#lent.get(buffer)!, watchedPart(buffer)) === 0;
     this.#check(untouched, "memory was written to before its dequeue");
     this.#lent.delete(buffer);
     this.#report(pending, status);

@@ -19,6 +19,8 @@ const REFUSALS: ReadonlySet<number> = new Set([
 
 /** How often a request is made before its being aborted counts as a failure. */
 const MOST_TRIES = 20;
+/** USB drivers give a device 5 s to answer, and then fail the request themselves. */
+const REQUEST_TIMEOUT_MS = 10_000;
 
 /** Whether a status request that failed so is one that the driver does not have. */
 export function isMissing(status: number): boolean {
@@ -42,23 +44,25 @@ export class Comm {
   constructor(channel: OverlappedChannel) {
     this.name = channel.name;
     this.#channel = channel;
-    channel.reader.onLineErrors = (errors) => this.onLineErrors?.(errors);
   }
 
   /** Makes pending and later requests reject, and resolves when the kernel is done with them. */
   stop(): Promise<void> {
     this.#stopped = true;
-    return this.#channel.stop();
+    return this.#channel.cancelAll();
   }
 
   /**
    * Counts and clears the line errors, and rejects if the device is gone. Gives the driver's status,
    * or undefined if it keeps none, as some virtual ports do not.
    */
-  async probe(action: string): Promise<StructOf<typeof SerialStatus> | undefined> {
+  async probe(
+    action: string,
+    timeoutMs?: number,
+  ): Promise<StructOf<typeof SerialStatus> | undefined> {
     const answer = SerialStatus.create();
     const request = { code: IOCTL.GET_COMMSTATUS, output: answer.bytes, slow: true };
-    const status = await this.send(action, request);
+    const status = await this.send(action, request, timeoutMs);
     if (isMissing(status)) return undefined;
     if (!isSuccess(status)) throw deviceStatusError(action, status);
     if (answer.Errors !== 0) this.onLineErrors?.(answer.Errors);
@@ -75,12 +79,12 @@ export class Comm {
   /** Makes a request that may fail. Gives the status if it did, but rejects if the device is gone. */
   async attempt(action: string, control: Control): Promise<number | undefined> {
     for (let tries = 1;; tries++) {
-      const status = await this.send(action, { ...control, slow: true });
+      const status = await this.send(action, { slow: true, ...control });
       if (isSuccess(status)) return undefined;
       // Refusals and unplugs share some codes, and drivers have codes of their own for both.
-      await this.probe(action);
+      const errors = (await this.probe(action))?.Errors;
       // Where the last program left ERROR_ABORT on, a line error aborts all until it is cleared.
-      if (status !== STATUS.CANCELLED || tries === MOST_TRIES) return status;
+      if (status !== STATUS.CANCELLED || !errors || tries === MOST_TRIES) return status;
     }
   }
 
@@ -93,10 +97,16 @@ export class Comm {
       : deviceStatusError(action, status);
   }
 
-  /** Makes a request and gives its status as it is. */
-  async send(action: string, control: Control): Promise<number> {
+  /** Makes a request and gives its status as it is. No answer in time is a TimedOut error. */
+  async send(action: string, control: Control, timeoutMs = REQUEST_TIMEOUT_MS): Promise<number> {
     if (this.#stopped) throw usedAfterClose(action);
-    const status = await this.#channel.control(control);
+    const answer = this.#channel.control(control);
+    if (timeoutMs < Infinity && !await this.#channel.endsWithin(answer, timeoutMs)) {
+      throw new Deno.errors.TimedOut(
+        `Cannot ${action}: the driver did not answer within ${timeoutMs} ms. Unplug the device and plug it in again`,
+      );
+    }
+    const status = await answer;
     if (this.#stopped && !isSuccess(status)) throw usedAfterClose(action);
     return status;
   }

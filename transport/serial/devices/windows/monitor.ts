@@ -107,7 +107,7 @@ export class Monitor {
     const events = Ulong.create();
     for (let aborted = false;;) {
       const request = { code: IOCTL.WAIT_ON_MASK, output: events.bytes };
-      const status = await this.#comm.send(this.#action, request);
+      const status = await this.#comm.send(this.#action, request, Infinity);
       const empty = !isSuccess(status) || (events.value & (LINE_EVENTS | ERROR_EVENTS)) === 0;
       if (!empty && events.value & LINE_EVENTS) await this.#reportLines(events.value);
       // Also gives other work a turn, should the driver have an event ready every time.

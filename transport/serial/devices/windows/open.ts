@@ -1,19 +1,20 @@
 import { IOCTL, SerialStatus } from "../../../../ffi/windows/serial.ts";
 import { failureOf, isSuccess, STATUS } from "../../../../ffi/windows/status.ts";
+import { sleep } from "../../../../loop/base/abortable.ts";
 import { show } from "../../../../loop/base/checks.ts";
 import { notSupported, osError } from "../../../../loop/base/errors.ts";
-import type { OverlappedChannel } from "../../../../loop/completion/windows/channel.ts";
 import { type WindowsDriver, windowsDriver } from "../../../../loop/completion/windows/driver.ts";
 import { isGone, statusError } from "../../../../loop/completion/windows/errors.ts";
-import type { Kernel } from "../../../../loop/completion/windows/kernel.ts";
+import type { Handle, Kernel } from "../../../../loop/completion/windows/kernel.ts";
 import { nativeKernel } from "../../../../loop/completion/windows/native_kernel.ts";
 import type { OpenOptions } from "../../options.ts";
 import type { SerialDevice } from "../device.ts";
-import { isMissing, refusalError, ulong } from "./comm.ts";
+import { Comm, isMissing, refusalError, ulong } from "./comm.ts";
 import { WindowsDevice } from "./device.ts";
 import { checkPossible } from "./settings.ts";
 
 const NOT_SERIAL = "it is not a serial device";
+const CLOSE_HANDLE_TIMEOUT_MS = 5000;
 
 /** A kernel, and a driver that runs on it. */
 export interface WindowsSystem {
@@ -51,16 +52,21 @@ function openError(name: string, status: number): Error {
 }
 
 /** Also clears the line errors from before the open. */
-async function checkSerial(file: OverlappedChannel): Promise<void> {
-  const output = SerialStatus.create().bytes;
-  let status = await file.control({ code: IOCTL.GET_COMMSTATUS, output, slow: true });
-  if (isMissing(status)) {
-    status = await file.control({ code: IOCTL.GET_BAUD_RATE, output: ulong(0), slow: true });
-  }
+async function checkSerial(comm: Comm): Promise<void> {
+  const action = `open ${comm.name}`;
+  const ask = (code: number, output: Uint8Array): Promise<number> =>
+    comm.send(action, { code, output, slow: true });
+  let status = await ask(IOCTL.GET_COMMSTATUS, SerialStatus.create().bytes);
+  if (isMissing(status)) status = await ask(IOCTL.GET_BAUD_RATE, ulong(0));
   if (isSuccess(status)) return;
-  throw isMissing(status)
-    ? refusalError(`open ${file.name}`, status, NOT_SERIAL)
-    : openError(file.name, status);
+  throw isMissing(status) ? refusalError(action, status, NOT_SERIAL) : openError(comm.name, status);
+}
+
+/** A driver can hold the call for as long as it likes, but not the program that closes the port. */
+async function closeHandle(kernel: Kernel, handle: Handle): Promise<void> {
+  const closed = new AbortController();
+  kernel.close(handle).then(() => closed.abort());
+  await sleep(CLOSE_HANDLE_TIMEOUT_MS, closed.signal);
 }
 
 /** Opens and configures a port. */
@@ -77,13 +83,13 @@ export async function openWindowsDevice(
   using _hold = kernel.hold();
   const { status, handle } = await kernel.open(ntPath(path));
   if (!isSuccess(status)) throw openError(name, status);
-  const dispose = (): Promise<void> => kernel.close(handle);
+  const dispose = (): Promise<void> => closeHandle(kernel, handle);
   // Whoever has the handle when a step fails closes it.
   let undo: () => Promise<unknown> = dispose;
   try {
     const file = driver.attach(handle, { name, kind: "device", dispose });
     undo = () => file.close();
-    await checkSerial(file);
+    await checkSerial(new Comm(file));
     const device = new WindowsDevice(path, file, options);
     undo = () => device.close("abandoned");
     await device.start();

@@ -19,7 +19,7 @@ import type { Levels } from "./lines.ts";
 
 const XON = 0x11;
 const XOFF = 0x13;
-/** Input resumes with this few bytes queued, and stops with this few free: Windows' defaults. */
+/** Input resumes with this few bytes queued, and stops with this few free, if the driver has no say. */
 const XON_LIMIT = 2048;
 const XOFF_LIMIT = 512;
 /** Rates that every driver has. */
@@ -88,12 +88,14 @@ async function keepsRecord(comm: Comm, action: string, baudRate: number): Promis
   return followed;
 }
 
-async function setRate(comm: Comm, settings: SerialSettings): Promise<void> {
+/** Gives the rate that the driver rounded to, or else the one asked for. */
+async function setRate(comm: Comm, settings: SerialSettings): Promise<number> {
   const { baudRate } = settings;
   const action = setting(comm.name, settings, "baudRate");
   await comm.demand(action, { code: IOCTL.SET_BAUD_RATE, input: ulong(baudRate) }, REFUSED);
   const got = await readRate(comm, action);
-  if (got === 0 || isNearRate(got, baudRate) || !await keepsRecord(comm, action, baudRate)) return;
+  if (isNearRate(got, baudRate)) return got;
+  if (got === 0 || !await keepsRecord(comm, action, baudRate)) return baudRate;
   throw notSupported(action, `the driver would use ${got} instead`);
 }
 
@@ -133,8 +135,6 @@ function handflowOf(
     "dsr-dtr": [SERIAL.DTR_HANDSHAKE | SERIAL.DSR_HANDSHAKE, rts],
     "software": [dtr, rts | SERIAL.AUTO_TRANSMIT | SERIAL.AUTO_RECEIVE | SERIAL.XOFF_CONTINUE],
   }[flowControl];
-  handflow.XonLimit = XON_LIMIT;
-  handflow.XoffLimit = XOFF_LIMIT;
   return handflow;
 }
 
@@ -153,9 +153,12 @@ async function setFlow(comm: Comm, settings: SerialSettings, levels: Levels): Pr
     : comm.attempt(action, setChars));
   const got = SerialHandflow.create();
   const getHandflow = { code: IOCTL.GET_HANDFLOW, output: got.bytes };
+  // Drivers scale their limits to the size of their queue, which only they know.
+  await comm.attempt(action, getHandflow);
+  asked.XonLimit = got.XonLimit || XON_LIMIT;
+  asked.XoffLimit = got.XoffLimit || XOFF_LIMIT;
   if (await comm.attempt(action, setHandflow)) {
-    // Limits beyond the size of its queue are refused too, so try the driver's own.
-    await comm.attempt(action, getHandflow);
+    // Limits beyond the size of the queue are refused too.
     asked.XonLimit = got.XonLimit;
     asked.XoffLimit = got.XoffLimit;
     const wanted = flowControl !== "none" || rs485;
@@ -173,27 +176,34 @@ async function setFlow(comm: Comm, settings: SerialSettings, levels: Levels): Pr
   }
 }
 
-/** Sets and reads back what differs from `before`. If that fails, `before` is put back. */
+/**
+ * Sets and reads back what differs from `before`, and gives the settings that are then in force. If
+ * that fails, `before` is put back.
+ */
 export async function applySettings(
   comm: Comm,
   settings: SerialSettings,
   levels: Levels,
   before?: SerialSettings,
-): Promise<void> {
+): Promise<SerialSettings> {
   const steps = [
     { set: setRate, keys: ["baudRate"] },
     { set: setFraming, keys: ["dataBits", "parity", "stopBits"] },
     { set: setFlow, keys: ["flowControl", "rs485"] },
   ] as const;
-  const begun: typeof setFlow[] = [];
+  const begun: typeof steps[number]["set"][] = [];
+  let { baudRate } = settings;
   try {
     for (const { set, keys } of steps) {
       if (before && keys.every((key) => before[key] === settings[key])) continue;
       begun.push(set);
-      await set(comm, settings, levels);
+      baudRate = await set(comm, settings, levels) ?? baudRate;
     }
+    return Object.freeze({ ...settings, baudRate });
   } catch (error) {
-    if (before) { for (const set of begun) await set(comm, before, levels).catch(() => {}); }
+    if (before) {
+      for (const set of begun) await set(comm, before, levels).then(() => {}, () => {});
+    }
     throw error;
   }
 }

@@ -9,7 +9,6 @@ import {
   assertLessOrEqual,
   assertRejects,
 } from "@std/assert";
-import { spy } from "@std/testing/mock";
 import { SERIAL } from "../../../../../ffi/windows/serial.ts";
 import { STATUS } from "../../../../../ffi/windows/status.ts";
 import { DisconnectedError } from "../../../../../loop/base/errors.ts";
@@ -18,6 +17,7 @@ import { decode, encode, KiB, receive } from "../../../../support/bytes.ts";
 import { Recorder } from "../../../../support/recorder.ts";
 import { aWhile, eventually, staysPending } from "../../../../support/waiting.ts";
 import { ScriptedPort } from "./scripted_port.ts";
+import { IDEAL } from "./traits.ts";
 
 const LOW = { cts: false, dsr: false, dcd: false, ri: false };
 const paused = () => new Recorder({ connectionMade: (transport) => transport.pauseReading() });
@@ -26,10 +26,9 @@ const watchesStarted = (link: { transport: SerialTransport }) => link.transport.
 
 for (const alwaysPends of [false, true]) {
   const test = (name: string, fn: (port: ScriptedPort) => Promise<void>) =>
-    Deno.test(`Windows, answered ${alwaysPends ? "later" : "at once"}: ${name}`, () => {
-      const port = new ScriptedPort();
-      port.kernel.alwaysPends = alwaysPends;
-      return fn(port);
+    Deno.test(`Windows, answered ${alwaysPends ? "later" : "at once"}: ${name}`, async () => {
+      using port = new ScriptedPort({ ...IDEAL, pends: alwaysPends });
+      await fn(port);
     });
 
   test("the first byte wakes the reader, and what else is queued comes with it", async (port) => {
@@ -43,10 +42,10 @@ for (const alwaysPends of [false, true]) {
     const [state, recorder] of [["reading", () => new Recorder()], ["paused", paused]] as const
   ) {
     test(`an idle port that is ${state} has no completion, request or timer`, async (port) => {
-      using timers = spy(globalThis, "setTimeout");
       await using _link = await port.connect({}, recorder());
+      await aWhile();
       const before = [port.kernel.dequeued, port.requests.length];
-      assertEquals(timers.calls, []);
+      assertEquals(port.pendingTimers, 0);
       await aWhile();
       assertEquals([port.kernel.dequeued, port.requests.length], before);
     });
@@ -65,6 +64,7 @@ for (const alwaysPends of [false, true]) {
 
   test("a change of RTS is followed by DTR as it stands, for usbser.sys", async (port) => {
     await using link = await port.connect({ dtr: false });
+    await aWhile();
     port.requests = [];
     await link.transport.setSignals({ rts: false });
     assertEquals(port.requests, ["CLR_RTS", "CLR_DTR"]);
@@ -75,7 +75,8 @@ for (const alwaysPends of [false, true]) {
 
   test("a break begins and ends", async (port) => {
     await using link = await port.connect();
-    await link.transport.sendBreak(1);
+    await aWhile();
+    await link.transport.sendBreak(5);
     assertEquals(port.requests.slice(-2), ["SET_BREAK_ON", "SET_BREAK_OFF"]);
   });
 
@@ -142,6 +143,8 @@ for (const alwaysPends of [false, true]) {
     assertEquals((await changes.next()).value?.changed, ["cts"]);
     assertEquals((await errors.next()).value, { type: "parity", count: 1 });
     await Promise.all([changes.return!(), errors.return!()]);
+    // With this much unread, no read is pending to notice.
+    await port.write(new Uint8Array(70 * KiB));
     port.unplug();
     assertInstanceOf(await link.recorder.lost, DisconnectedError);
   });
@@ -221,7 +224,7 @@ for (const alwaysPends of [false, true]) {
       () => link.transport.configure({ baudRate: 300 }),
       Deno.errors.BadResource,
     );
-    await eventually(() => port.requests.at(-1) === "SET_BAUD_RATE");
+    await eventually(() => port.requests.filter((name) => name === "SET_BAUD_RATE").length > 1);
     link.transport.abort();
     await Promise.all([stuck, link.recorder.lost]);
     assertFalse(port.isOpen);
@@ -229,9 +232,8 @@ for (const alwaysPends of [false, true]) {
 }
 
 Deno.test("Windows: close outlasts a driver that ignores cancels", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort({ ...IDEAL, endedBy: "purge" });
   port.room = 0;
-  port.ignoresCancel = true;
   await using link = await port.connect();
   link.transport.write(encode("held"));
   link.transport.abort();
@@ -239,7 +241,7 @@ Deno.test("Windows: close outlasts a driver that ignores cancels", async () => {
 });
 
 Deno.test("Windows: close outlasts a device that will not drop its lines", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort();
   port.overrides.CLR_RTS = () => undefined;
   await using link = await port.connect();
   link.transport.close();

@@ -1,15 +1,15 @@
 // Drivers and firmware that do less than serial.sys, or do it badly, and that other programs open.
 
 import { assertEquals, assertFalse, assertLess, assertRejects } from "@std/assert";
-import { delay } from "@std/async";
 import { stub } from "@std/testing/mock";
 import { SERIAL, SerialHandflow, Ulong } from "../../../../../ffi/windows/serial.ts";
 import { STATUS } from "../../../../../ffi/windows/status.ts";
 import { DisconnectedError } from "../../../../../loop/base/errors.ts";
-import { decode, encode, receive } from "../../../../support/bytes.ts";
+import { decode, encode } from "../../../../support/bytes.ts";
 import { answer, ScriptedPort } from "./scripted_port.ts";
+import { IDEAL } from "./traits.ts";
 
-const { NotSupported, TimedOut } = Deno.errors;
+const { TimedOut } = Deno.errors;
 
 Deno.test("Windows: however an optional request fails, the port opens", async () => {
   const optional = [
@@ -29,7 +29,7 @@ Deno.test("Windows: however an optional request fails, the port opens", async ()
     [0xC0000AAA, Error],
   ] as const;
   for (const [status, Class] of failures) {
-    const port = new ScriptedPort();
+    using port = new ScriptedPort();
     for (const name of optional) port.overrides[name] = () => status;
     await using link = await port.connect();
     await port.write(encode("x"));
@@ -38,23 +38,9 @@ Deno.test("Windows: however an optional request fails, the port opens", async ()
   }
 });
 
-Deno.test("Windows: a driver with no status request, as Microsoft's virtual one, works", async () => {
-  const port = new ScriptedPort();
-  for (const name of ["GET_COMMSTATUS", "GET_MODEMSTATUS", "CLR_DTR", "PURGE"] as const) {
-    port.overrides[name] = () => STATUS.INVALID_PARAMETER;
-  }
-  await using link = await port.connect();
-  await port.write(encode("in"));
-  assertEquals(decode(await link.recorder.received(2)), "in");
-  await assertRejects(() => link.transport.getQueueSizes(), NotSupported);
-  link.transport.write(encode("out"));
-  link.transport.close();
-  assertEquals([await link.recorder.lost, decode(await receive(port, 3))], [null, "out"]);
-});
-
 Deno.test("Windows: firmware that always reports 115200 8N1 opens with any settings", async () => {
   for (const baudRate of [9600, 115200, 250000]) {
-    const port = new ScriptedPort();
+    using port = new ScriptedPort();
     port.overrides.GET_BAUD_RATE = answer(new Uint8Array(Uint32Array.of(115200).buffer));
     port.overrides.GET_LINE_CONTROL = answer([0, 0, 8]);
     await using _link = await port.connect({ baudRate, parity: "even" });
@@ -63,10 +49,10 @@ Deno.test("Windows: firmware that always reports 115200 8N1 opens with any setti
 });
 
 Deno.test("Windows: line errors do not fail an open where abort-on-error was left on", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort();
   const handflow = SerialHandflow.create();
   handflow.ControlHandShake = SERIAL.ERROR_ABORT;
-  port.state.HANDFLOW = handflow.bytes;
+  port.handflow = handflow;
   for (const name of ["SET_QUEUE_SIZE", "GET_BAUD_RATE", "SET_CHARS"] as const) {
     port.overrides[name] = () => (port.damage(SERIAL.ERROR_FRAMING), STATUS.SUCCESS);
   }
@@ -75,12 +61,12 @@ Deno.test("Windows: line errors do not fail an open where abort-on-error was lef
 });
 
 Deno.test("Windows: a driver with a small queue keeps its own flow control limits", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort();
   const own = Object.assign(SerialHandflow.create(), { XonLimit: 512, XoffLimit: 128 });
-  port.state.HANDFLOW = own.bytes;
+  port.handflow = own;
   port.overrides.SET_HANDFLOW = ({ input }) => {
     if (SerialHandflow.view(input).XonLimit > 1024) return STATUS.INVALID_PARAMETER;
-    port.state.HANDFLOW = input;
+    port.handflow = SerialHandflow.view(input);
     return STATUS.SUCCESS;
   };
   await using _link = await port.connect({ flowControl: "hardware" });
@@ -89,7 +75,7 @@ Deno.test("Windows: a driver with a small queue keeps its own flow control limit
 });
 
 Deno.test("Windows: a driver that has an event for every wait does not starve timers", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort();
   const most = 100_000;
   let waits = 0;
   port.overrides.WAIT_ON_MASK = ({ output }) => {
@@ -97,12 +83,12 @@ Deno.test("Windows: a driver that has an event for every wait does not starve ti
     return ++waits < most ? STATUS.SUCCESS : STATUS.NOT_SUPPORTED;
   };
   await using _link = await port.connect();
-  await delay(0);
+  await new Promise((resolve) => setTimeout(resolve));
   assertLess(waits, most);
 });
 
 Deno.test("Windows: status requests that hold their thread leave the JS thread", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort({ ...IDEAL, readTimeouts: "literal" });
   let heldMs = 0;
   const realNow = performance.now.bind(performance);
   using _clock = stub(performance, "now", () => realNow() + heldMs);

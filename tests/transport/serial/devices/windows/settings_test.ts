@@ -12,15 +12,16 @@ import {
 } from "../../../../../ffi/windows/serial.ts";
 import { STATUS } from "../../../../../ffi/windows/status.ts";
 import { DisconnectedError } from "../../../../../loop/base/errors.ts";
-import type { Irp } from "../../../../loop/completion/windows/scripted_kernel.ts";
-import { answer, ScriptedPort } from "./scripted_port.ts";
+import type { Irp } from "../../../../loop/completion/windows/irp.ts";
+import { aWhile } from "../../../../support/waiting.ts";
+import { answer, modelTest, ScriptedPort } from "./scripted_port.ts";
+import { MODELS } from "./traits.ts";
 
 const { Busy, NotFound, NotSupported } = Deno.errors;
 const rateOf = (port: ScriptedPort) => Ulong.view(port.state.BAUD_RATE!).value;
 
 Deno.test("Windows: every spelling of a port's name opens it", async () => {
-  const port = new ScriptedPort();
-  using _kernel = port.kernel;
+  using port = new ScriptedPort();
   for (const path of ["COM12", "com12", "COM12:", "\\\\.\\COM12", "\\\\?\\COM12", "//./COM12"]) {
     const device = await port.openDevice({}, path);
     assertEquals([device.path, port.isOpen], [path, true]);
@@ -30,15 +31,14 @@ Deno.test("Windows: every spelling of a port's name opens it", async () => {
 });
 
 Deno.test("Windows: a second opener is Busy, and touches nothing", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort();
   await using _link = await port.connect({ baudRate: 9600 });
   const error = await assertRejects(() => port.openDevice({ baudRate: 300 }), Busy, "in use");
   assertEquals([(error as { code?: string }).code, rateOf(port)], ["ERROR_ACCESS_DENIED", 9600]);
 });
 
 Deno.test("Windows: what is not a port is NotSupported, and a dead port NotFound", async () => {
-  const port = new ScriptedPort();
-  using _kernel = port.kernel;
+  using port = new ScriptedPort();
   port.overrides.GET_COMMSTATUS = () => STATUS.INVALID_DEVICE_REQUEST;
   port.overrides.GET_BAUD_RATE = () => STATUS.INVALID_DEVICE_REQUEST;
   await assertRejects(() => port.openDevice(), NotSupported, "not a serial device");
@@ -48,33 +48,32 @@ Deno.test("Windows: what is not a port is NotSupported, and a dead port NotFound
 });
 
 Deno.test("Windows: a name whose device has just gone is NotFound", async () => {
-  const port = new ScriptedPort();
-  using _kernel = port.kernel;
+  using port = new ScriptedPort();
   port.open = () => STATUS.NO_SUCH_FILE;
   await assertRejects(() => port.openDevice(), NotFound, "ERROR_FILE_NOT_FOUND");
 });
 
 Deno.test("Windows: an unplug at any step of opening leaves nothing behind", async () => {
-  const whole = new ScriptedPort();
+  using whole = new ScriptedPort();
   await (await whole.openDevice()).close("drained");
   const steps = whole.requests.slice(1, whole.requests.indexOf("WAIT_ON_MASK"));
   assertLess(10, steps.length);
   for (const step of steps) {
-    const port = new ScriptedPort();
-    using _kernel = port.kernel;
+    using port = new ScriptedPort();
     port.overrides[step] = () => (port.unplug(STATUS.UNSUCCESSFUL), STATUS.UNSUCCESSFUL);
     await assertRejects(() => port.openDevice(), DisconnectedError, "COM12", step);
   }
 });
 
 Deno.test("Windows: opening sets all of the driver's state, off the JS thread", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort();
   await using _link = await port.connect({
     baudRate: 250000,
     dataBits: 7,
     parity: "even",
     stopBits: 2,
   });
+  await aWhile();
   const { WordLength, Parity, StopBits } = SerialLineControl.view(port.state.LINE_CONTROL!);
   assertEquals([rateOf(port), WordLength, Parity, StopBits], [
     250000,
@@ -98,7 +97,7 @@ Deno.test("Windows: opening sets all of the driver's state, off the JS thread", 
 });
 
 Deno.test("Windows: each kind of flow control, and RS-485, sets its flags and no others", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort();
   await using link = await port.connect();
   const { DTR_CONTROL, RTS_CONTROL } = SERIAL;
   const xonXoff = SERIAL.AUTO_TRANSMIT + SERIAL.AUTO_RECEIVE + SERIAL.XOFF_CONTINUE;
@@ -116,9 +115,10 @@ Deno.test("Windows: each kind of flow control, and RS-485, sets its flags and no
 });
 
 Deno.test("Windows: no change of settings moves DTR or RTS", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort();
   await using link = await port.connect();
   await link.transport.setSignals({ dtr: false });
+  await aWhile();
   port.requests = [];
   await link.transport.configure({ baudRate: 9600 });
   assertEquals(port.requests, ["SET_BAUD_RATE", "GET_BAUD_RATE"]);
@@ -127,8 +127,7 @@ Deno.test("Windows: no change of settings moves DTR or RTS", async () => {
 });
 
 Deno.test("Windows: a driver that refuses 5 data bits with 2 stop bits is not blamed", async () => {
-  const port = new ScriptedPort();
-  using _kernel = port.kernel;
+  using port = new ScriptedPort();
   const framing = { dataBits: 5, stopBits: 2 } as const;
   await (await port.openDevice(framing)).close("drained");
   port.overrides.SET_LINE_CONTROL = () => STATUS.INVALID_PARAMETER;
@@ -137,7 +136,7 @@ Deno.test("Windows: a driver that refuses 5 data bits with 2 stop bits is not bl
 });
 
 Deno.test("Windows: what it cannot do is NotSupported before the port is touched", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort();
   const changes = [
     { lowLatency: true },
     { hangUpOnClose: false },
@@ -162,8 +161,7 @@ Deno.test("Windows: what it cannot do is NotSupported before the port is touched
 
 Deno.test("Windows: a setting refused with 31 or 87 is NotSupported, with advice", async () => {
   for (const status of [STATUS.UNSUCCESSFUL, STATUS.INVALID_PARAMETER]) {
-    const port = new ScriptedPort();
-    using _kernel = port.kernel;
+    using port = new ScriptedPort();
     port.overrides.SET_BAUD_RATE = () => status;
     const error = await assertRejects(() => port.openDevice(), NotSupported, "baudRate to 4000000");
     assert(error.message.includes("CH340"));
@@ -182,8 +180,9 @@ Deno.test("Windows: a setting that the driver drops is refused, and the old ones
     ["GET_HANDFLOW", answer([]), { rs485: true }, "rs485"],
   ] as const;
   for (const [request, respond, change, text] of cases) {
-    const port = new ScriptedPort();
+    using port = new ScriptedPort();
     await using link = await port.connect({ baudRate: 9600 });
+    await aWhile();
     const before = [link.transport.settings, structuredClone(port.state)];
     port.overrides[request] = (irp) => respond(irp, port);
     await assertRejects(
@@ -196,7 +195,7 @@ Deno.test("Windows: a setting that the driver drops is refused, and the old ones
 });
 
 Deno.test("Windows: a minimal driver opens, and refuses only what it is asked to do", async () => {
-  const port = new ScriptedPort();
+  using port = new ScriptedPort();
   const missing = [
     "SET_QUEUE_SIZE",
     "SET_CHARS",
@@ -214,3 +213,28 @@ Deno.test("Windows: a minimal driver opens, and refuses only what it is asked to
   await assertRejects(() => link.transport.sendBreak(1), NotSupported, "break");
   assertFalse(link.transport.isClosing());
 });
+
+modelTest("a rate that is rounded a little opens, and settings has the true one", async (port) => {
+  await using link = await port.connect({ baudRate: 74880 });
+  assertEquals(link.transport.settings.baudRate, 76800);
+  await assertRejects(() => link.transport.configure({ baudRate: 31250 }), NotSupported, "38400");
+}, [MODELS.CP2102]);
+
+modelTest("a request that always fails as aborted is not made again", async (port) => {
+  await using _link = await port.connect();
+  assertEquals(port.requests.filter((name) => name === "SET_QUEUE_SIZE").length, 1);
+}, [MODELS.RDP]);
+
+modelTest("what needs the missing status is NotSupported", async (port) => {
+  await using link = await port.connect();
+  await assertRejects(() => link.transport.getQueueSizes(), NotSupported);
+  await assertRejects(() => link.transport.discard("output"), NotSupported);
+}, [MODELS.VIRTUAL_SERIAL_2]);
+
+modelTest("a port opens by its interface path, and gives its handle", async (port) => {
+  const name = "ACPI#INT34BA#1#{86e0d1e0-8089-11d0-9ce4-08003e301f73}";
+  port.kernel.devices.set(`\\??\\${name.toUpperCase()}`, port);
+  const device = await port.openDevice({}, `\\\\?\\${name}`);
+  assertEquals([port.isOpen, device.extra], [true, { handle: 4n }]);
+  await device.close("drained");
+}, [MODELS.SERCX2]);
