@@ -27,6 +27,8 @@ export class Receiver {
   /** The kinds of check that a block may have. The first block settles it. */
   #checks: readonly Check[] = ["crc"];
   #started = false;
+  /** A first block with a checksum, which has yet to come a second time. */
+  #unconfirmed: string | undefined;
   /** Whether a damaged block has come since the last good one. */
   #missedBlock = false;
   /** A byte that was read to see whether the sender had more to say. */
@@ -73,10 +75,7 @@ export class Receiver {
     if (size !== undefined && data.length < size) {
       throw this.#line.error(`the sender announced ${size} bytes, and sent only ${data.length}`);
     }
-    // Noise can turn a NAK into an ACK, and with no size nothing else shows a missing last block.
-    if (size === undefined && this.#missedBlock) {
-      throw this.#line.error("the sender ended the file without repeating a damaged block");
-    }
+    if (size === undefined) this.#checkNoneMissed();
     await this.acknowledge();
     return data.take();
   }
@@ -90,33 +89,38 @@ export class Receiver {
     if (!this.#started) await line.readBurst();
     line.restartTimeout();
     let [failures, requests, mustAsk, mayEnd] = [0, 0, isFirst, false];
-    while (true) {
-      const [request, waitMs] = isFirst && !mayEnd
+    for (;; this.#checkTimeout(number)) {
+      const [request, waitMs] = isFirst && !mayEnd && !this.#unconfirmed
         ? this.#opening[requests++ % this.#opening.length]
         : ASK_AGAIN;
       if (mustAsk) await this.#request(request);
       const packet = await this.#nextPacket(waitMs);
       mustAsk = true;
+      if (packet === "damaged") this.#missedBlock = true;
       if (typeof packet === "object") {
-        this.#missedBlock = false;
+        this.#missedBlock = this.#isInDoubt(packet);
+        if (this.#missedBlock) continue;
         if (packet.number === (number & 0xff)) return this.#accept(packet);
         this.#checkIsRepeat(packet, number);
         mustAsk = await this.#answerRepeat() && isFirst;
       } else if (packet === "end") {
         // Where a header is due, the sender has missed the ACK of the last file's end.
-        if (number === 0) await this.acknowledge();
+        if (number === 0) await this.#answerRepeatedEnd();
         // Noise can make one EOT, so the sender is asked to say it again.
         else if (mayEnd) return undefined;
       } else if (packet !== undefined && this.#started) {
         this.#noteFailure(packet, number, ++failures);
       }
       if (packet !== undefined && packet !== "chatter") mayEnd = packet === "end" && number > 0;
-      line.checkTimeout(
-        this.#started
-          ? `The sender stopped before block ${number}`
-          : "No sender sent a valid block: check that one is running, and the baud rate",
-      );
     }
+  }
+
+  #checkTimeout(number: number): void {
+    this.#line.checkTimeout(
+      this.#started
+        ? `The sender stopped before block ${number}`
+        : "No sender sent a valid block: check that one is running, and the baud rate",
+    );
   }
 
   /** Gives what comes within `waitMs`, if anything. */
@@ -132,6 +136,14 @@ export class Receiver {
     }
   }
 
+  /** A CRC block that lost a byte passes for one with a checksum once in 256 times, but not twice. */
+  #isInDoubt({ check, payload }: Block): boolean {
+    if (this.#started || check === "crc") return false;
+    const last = this.#unconfirmed;
+    this.#unconfirmed = payload.join();
+    return this.#unconfirmed !== last;
+  }
+
   #accept(block: Block): Block {
     this.#started = true;
     this.#checks = [block.check];
@@ -144,9 +156,18 @@ export class Receiver {
         `block ${number} came damaged ${failures} times. Check the baud rate and the cable`,
       );
     }
-    if (packet === "chatter") return;
-    this.#missedBlock = true;
-    this.#line.restartTimeout();
+    if (packet === "damaged") this.#line.restartTimeout();
+  }
+
+  /** Noise can turn a NAK into an ACK, and an EOT has no number to show that a block is missing. */
+  #checkNoneMissed(): void {
+    if (!this.#missedBlock) return;
+    throw this.#line.error("the sender ended a file without repeating a damaged block");
+  }
+
+  #answerRepeatedEnd(): Promise<void> {
+    this.#checkNoneMissed();
+    return this.acknowledge();
   }
 
   #checkIsRepeat({ number: got }: Block, number: number): void {

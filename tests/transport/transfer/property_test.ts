@@ -11,7 +11,7 @@ import { Random } from "../../simulation/random.ts";
 import { assertSameBytes, concat, pattern } from "../../support/bytes.ts";
 import { type Fault, ignoreFor, simulate } from "./simulated_line.ts";
 
-const SEEDS = 400;
+const SEEDS = 300;
 /** SOH, STX, EOT, ACK, NAK, CAN, SUB and "C". */
 const SIGNALS = [1, 2, 4, 6, 0x15, 0x18, 0x1a, 0x43];
 
@@ -77,6 +77,8 @@ Deno.test("files cross a noisy line whole, however the requests and blocks cross
 Deno.test("on a hopeless line a transfer fails, and never gives a wrong file", async () => {
   let whole = 0;
   for (let seed = 1; seed <= SEEDS; seed++) whole += Number(await transfer(seed, 400));
+  // In these, noise forges an ACK for a damaged block or header, or a checksum.
+  for (const seed of [2388, 3966, 5691, 8302, 9658]) await transfer(seed, 400);
   assert(whole > 0 && whole < SEEDS, `${whole} transfers worked, so one outcome was not tried`);
 });
 

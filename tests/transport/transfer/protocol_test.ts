@@ -110,13 +110,20 @@ Deno.test("a timeout shows what came in place of the other side, which may never
 });
 
 Deno.test("the receiver falls back to a checksum for a sender that ignores C", async () => {
-  const blocks = answering(block(1, "checksum"), block(2, "checksum"), [EOT], [EOT]);
+  const blocks = answering(...[1, 1, 2].map((number) => block(number, "checksum")), [EOT], [EOT]);
   const { first, written } = await simulate([
     receiveXmodem,
     script("hear", "hear", "hear", ...blocks),
   ]);
   assertEquals(first.value, DATA);
-  assertEquals(written[0].flat(), [C, C, C, NAK, ACK, ACK, NAK, ACK]);
+  assertEquals(written[0].flat(), [C, C, C, NAK, NAK, ACK, ACK, NAK, ACK]);
+});
+
+Deno.test("a damaged CRC block that happens to pass for one with a checksum is not taken", async () => {
+  const impostor = encodeBlock(1, pattern(128, 9), "checksum", 0);
+  const blocks = answering(impostor, block(1), block(2), [EOT], [EOT]);
+  const { first } = await simulate([receiveXmodem, script("hear", "hear", "hear", ...blocks)]);
+  assertEquals(first.value, DATA);
 });
 
 Deno.test("a late sender may act on an old C, and its repeats for the others get no ACK", async () => {
