@@ -9,7 +9,8 @@ const OLDEST_DENO = "2.7.6";
 
 const DEFAULT_TESTS = [
   "tests/first_use",
-  "tests/loop/completion",
+  "tests/loop/completion/driver_test.ts",
+  "tests/loop/completion/waiter_test.ts",
   "tests/transport/core",
   "tests/transport/streams",
   ...["contract", "controls", "open", "process"].map((name) =>

@@ -3,12 +3,21 @@ import { NO_BYTES } from "../../base/byte_queue.ts";
 import { deviceError, disconnected, osError } from "../../base/errors.ts";
 import type { AttachOptions } from "../backend.ts";
 import type { Channel, ReadDone, WriteDone } from "../channel.ts";
-import { HUNG_UP, type Poller, READABLE, type Syscalls, WRITABLE } from "./kernel.ts";
+import {
+  type Borrower,
+  HUNG_UP,
+  type Poller,
+  READABLE,
+  type Syscalls,
+  WRITABLE,
+} from "./kernel.ts";
 
 /** Shared by every descriptor, so that an idle one holds no buffer. */
 const scratch = new Uint8Array(64 * 1024);
 /** A terminal gives under 4 KiB a read. After one this long, more is likely to be waiting. */
 const LONG_READ = 2048;
+/** This many short reads with no write between them are a steady stream, and repay a loan. */
+const STEADY_READS = 256;
 /** Keeps a count within the 32 bits that the bindings pass. */
 const LONGEST_WRITE = 2 ** 30;
 
@@ -29,12 +38,16 @@ export class Descriptor implements Channel {
   readonly #poller: Poller;
   readonly #syscalls: Syscalls;
   readonly #options: AttachOptions;
+  readonly #borrower: Borrower | undefined;
   #watched = 0;
   #readDone: ReadDone | undefined;
   #readMax = 0;
   #writeDone: WriteDone | undefined;
   #writeBytes: Uint8Array = NO_BYTES;
   #closing: Promise<void> | undefined;
+  #steadyReads = 0;
+  /** Present while another reader serves the reads. One is then always pending. */
+  #loan: Disposable | undefined;
 
   constructor(
     fd: number,
@@ -49,15 +62,19 @@ export class Descriptor implements Channel {
     this.#poller = poller;
     this.#syscalls = syscalls;
     this.#options = options;
+    this.#borrower = options.kind === "device" ? syscalls.findBorrower?.() : undefined;
     const error = this.#watch(HUNG_UP);
     if (error) throw error;
   }
 
   read(max: number, done: ReadDone): void {
-    this.#readMax = Math.min(max, scratch.length);
+    max = Math.min(max, scratch.length);
+    if (max < this.#readMax) this.#endLoan();
+    this.#readMax = max;
     this.#readDone = done;
-    const error = this.#watch(this.#watched | READABLE | HUNG_UP);
-    if (error) this.cancelRead(error);
+    if (this.#loan) return;
+    // Not at once: if `catchUp` completes the read first, the helper thread is spared a wake-up.
+    if (!(this.#watched & READABLE)) queueMicrotask(() => this.#watchForInput());
   }
 
   tryWrite(bytes: Uint8Array): number {
@@ -78,6 +95,7 @@ export class Descriptor implements Channel {
   cancelRead(error: Error | null = null): void {
     const done = this.#readDone;
     this.#readDone = undefined;
+    this.#endLoan();
     if (done) queueMicrotask(() => done(NO_BYTES, error));
   }
 
@@ -109,8 +127,31 @@ export class Descriptor implements Channel {
     else if (this.#watched & unwanted) this.#watch(this.#watched & ~unwanted);
 
     if (reading && (hungUp || readiness & READABLE)) this.#runRead(hungUp);
+    if (this.#steadyReads >= STEADY_READS) this.#lend();
     if (this.#writeDone && (hungUp || readiness & WRITABLE)) this.#runWrite(hungUp);
     if (hungUp && !reading && !this.#closing) this.onHangUp?.(this.#hangUpError("use"));
+  }
+
+  #lend(): void {
+    this.#steadyReads = 0;
+    if (!this.#readDone || this.#loan) return;
+    const received = (chunk: Uint8Array<ArrayBuffer>): void => this.#completeRead(chunk, null);
+    this.#loan = this.#borrower?.(this.#fd, this.#readMax, received, () => this.#endLoan());
+    if (this.#loan) this.#watch(this.#watched & ~READABLE);
+  }
+
+  #endLoan(): void {
+    this.#steadyReads = 0;
+    if (!this.#loan) return;
+    this.#loan[Symbol.dispose]();
+    this.#loan = undefined;
+    this.#watchForInput();
+  }
+
+  #watchForInput(): void {
+    if (!this.#readDone || this.#loan) return;
+    const error = this.#watch(this.#watched | READABLE | HUNG_UP);
+    if (error) this.cancelRead(error);
   }
 
   #runRead(hungUp: boolean): void {
@@ -146,13 +187,18 @@ export class Descriptor implements Channel {
   #writeNow(bytes: Uint8Array): number {
     const result = this.#syscalls.write(this.#fd, bytes, Math.min(bytes.length, LONGEST_WRITE));
     if (result > 0) this.#options.wrote?.(result);
+    // A reply comes sooner by the waiter's polling.
+    this.#endLoan();
     return result;
   }
 
   #completeRead(chunk: Uint8Array<ArrayBuffer> | null, error: Error | null): void {
     const done = this.#readDone!;
     this.#readDone = undefined;
+    if (chunk && chunk.length < LONG_READ) this.#steadyReads++;
+    else this.#endLoan();
     done(chunk, error);
+    if (!this.#readDone) this.#endLoan();
   }
 
   #completeWrite(count: number, error: Error | null): void {

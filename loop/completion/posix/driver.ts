@@ -6,6 +6,7 @@ import { Driver } from "../driver.ts";
 import { ReadinessBackend } from "./backend.ts";
 import { Epoll } from "./epoll.ts";
 import { Kqueue } from "./kqueue.ts";
+import { findReactor } from "./reactor.ts";
 
 /** This thread's driver for descriptors. */
 export const posixDriver: Driver<number> = new Driver(() => {
@@ -17,5 +18,6 @@ export const posixDriver: Driver<number> = new Driver(() => {
     // The descriptor is closed by then, and its number may be another file's.
     write: (fd, bytes, size) => runtimeEnded ? -ERRNO.EBADF : orErrno(write(fd, bytes, size)),
     failureOf,
+    findBorrower: findReactor,
   });
 });

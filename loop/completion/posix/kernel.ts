@@ -23,9 +23,22 @@ export interface Poller {
   close(): void;
 }
 
+/**
+ * Takes over the reading of `fd` until the result is disposed, or declines. It gives chunks of up to
+ * `max` bytes to `received`, and calls `giveBack` when it wants to be disposed.
+ */
+export type Borrower = (
+  fd: number,
+  max: number,
+  received: (chunk: Uint8Array<ArrayBuffer>) => void,
+  giveBack: () => void,
+) => Disposable | undefined;
+
 /** The system calls that move bytes. Each gives a count, or minus errno. */
 export interface Syscalls {
   read(fd: number, buffer: Uint8Array, size: number): number;
   write(fd: number, bytes: Uint8Array, size: number): number;
   failureOf(result: number): OsFailure;
+  /** Gives a cheaper way to read a device that sends a steady stream, if there is one. */
+  findBorrower?(): Borrower | undefined;
 }
