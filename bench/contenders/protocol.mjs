@@ -1,6 +1,10 @@
 import { createSerialConnection } from "../../mod.ts";
 import { compete } from "./workloads.mjs";
 
+/** Other contenders import this one with options in its URL. */
+const batchMs = Number(new URL(import.meta.url).searchParams.get("batchMs"));
+const options = { baudRate: 115200, batchMs };
+
 await compete(async (path, dataReceived) => {
   let resumed;
   const protocol = {
@@ -8,6 +12,6 @@ await compete(async (path, dataReceived) => {
     pauseWriting: () => void (resumed = Promise.withResolvers()),
     resumeWriting: () => resumed.resolve(),
   };
-  const { transport } = await createSerialConnection(() => protocol, path, { baudRate: 115200 });
+  const { transport } = await createSerialConnection(() => protocol, path, options);
   return { write: (bytes) => transport.write(bytes), drained: () => resumed?.promise };
 });

@@ -1,0 +1,1 @@
+await import("./protocol.mjs?batchMs=10");
