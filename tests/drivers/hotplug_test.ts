@@ -104,6 +104,17 @@ for (const device of [FTDI, ACM]) {
   });
 }
 
+Deno.test("a node is listed as the device that it is, whatever its name", async () => {
+  using undo = new DisposableStack();
+  // As a container may be given them.
+  for (const [from, to] of [[FTDI.path, "/dev/zigbee"], [ACM.path, FTDI.path]]) {
+    Deno.renameSync(from, to);
+    undo.defer(() => Deno.renameSync(to, from));
+  }
+  const vendors = new Map((await listPorts()).map(({ path, vendorId }) => [path, vendorId]));
+  assertEquals([vendors.get("/dev/zigbee"), vendors.get(FTDI.path)], [vendorId, ACM.vendorId]);
+});
+
 Deno.test("uevents alone tell of an unplug where /dev never changes, as in a container", async () => {
   using _restore = restoring(FTDI);
   const root = await Deno.makeTempDir();

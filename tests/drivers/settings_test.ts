@@ -132,7 +132,7 @@ Deno.test("a UART that is not there is NotFound, with those that are", async () 
 Deno.test("a port that another program holds by TIOCEXCL alone is Busy, even to root", async () => {
   using raw = openRaw(UART.path);
   raw.control(C.TIOCEXCL, new Int32Array(1));
-  await assertRejects(() => openSerial(UART.path, OPTIONS), Busy);
+  await assertRejects(() => openSerial(UART.path, OPTIONS), Busy, "in use by this program");
   raw.control(C.TIOCNXCL, new Int32Array(1));
   await (await openSerial(UART.path, OPTIONS)).close();
 });

@@ -1,5 +1,8 @@
 import { assertEquals, assertRejects } from "@std/assert";
+import { stub } from "@std/testing/mock";
+import { C } from "../../ffi/posix/linux_constants.ts";
 import { openSerial } from "../../mod.ts";
+import { Tty } from "../../transport/serial/devices/posix/tty.ts";
 import { ACM, clearWire, FTDI, UART } from "../rigs/qemu_devices.ts";
 import { eventually } from "../support/waiting.ts";
 import { loopBack, nextOf, openRaw, OPTIONS, outputLines, readRegister } from "./support.ts";
@@ -101,6 +104,21 @@ Deno.test("sendBreak holds the UART in break, and lets it go", async () => {
   await eventually(isInBreak);
   await sent;
   assertEquals(isInBreak(), false);
+});
+
+Deno.test("a short break reaches the UART and an adapter, and is over when it resolves", async () => {
+  await using uart = await openSerial(UART.path, OPTIONS);
+  const inBreak: boolean[] = [];
+  const { ask } = Tty.prototype;
+  using _ask = stub(Tty.prototype, "ask", function (this: Tty, request, argument) {
+    if (request === C.TIOCCBRK) inBreak.push(isInBreak());
+    return ask.call(this, request, argument);
+  });
+  await uart.sendBreak(0.1);
+  assertEquals([inBreak, isInBreak()], [[true], false]);
+  await using adapter = await openSerial(FTDI.path, OPTIONS);
+  await adapter.sendBreak(0.1);
+  assertEquals(inBreak.length, 2);
 });
 
 Deno.test("a break does not outlive its port, even while another program has it open", async () => {

@@ -1,11 +1,15 @@
 // Ways to see and stir the guest's hardware from behind the library's back.
 
+import { assertEquals } from "@std/assert";
+import { existsSync } from "node:fs";
+import { basename } from "node:path";
 import { holdLibc } from "../../ffi/posix/errno.ts";
 import { libc, toCString } from "../../ffi/posix/libc.ts";
 import { C } from "../../ffi/posix/system.ts";
 import { openSerial, type SerialPort, type SerialPortOptions } from "../../mod.ts";
-import { ACM, clearWire, type UsbWired, type Wired } from "../rigs/qemu_devices.ts";
+import { clearWire, type UsbWired, type Wired } from "../rigs/qemu_devices.ts";
 import { concat, encode } from "../support/bytes.ts";
+import { eventually } from "../support/waiting.ts";
 
 export const OPTIONS = { baudRate: 115_200 };
 
@@ -94,9 +98,36 @@ export function restoring(device: UsbWired) {
   };
 }
 
+/** Adapters that `plugIn` can play, by the driver that takes each. */
+const ADAPTERS = {
+  "ch341-uart": [0x1a86, 0x7523],
+  cp210x: [0x10c4, 0xea60],
+  pl2303: [0x067b, 0x23a3],
+  // A Quectel EC25 modem.
+  option1: [0x2c7c, 0x0125],
+};
+
+/** Plugs in an adapter whose TX is wired to its RX, until the result is disposed. */
+export async function plugIn(driver: keyof typeof ADAPTERS) {
+  const path = "/dev/ttyUSB2";
+  // Mounting takes the free controller, and closing the firmware's file ends that mount's use.
+  const script = `mkdir -p /gadget; umount /gadget 2>/dev/null
+    mount -t gadgetfs gadgetfs /gadget && exec adapter "$@"`;
+  const args = ["-c", script, "sh", ...ADAPTERS[driver].map(String)];
+  const firmware = new Deno.Command("sh", { args }).spawn();
+  await eventually(() => existsSync(path));
+  assertEquals(basename(Deno.readLinkSync("/sys/class/tty/ttyUSB2/device/driver")), driver);
+  return {
+    path,
+    async [Symbol.asyncDispose]() {
+      await firmware[Symbol.asyncDispose]();
+      await eventually(() => !existsSync(path));
+    },
+  };
+}
+
 export function openFarEnd({ farEnd }: Wired) {
-  // The gadget has no line, and keeps the rate that it was born with.
-  return openSerial(farEnd, farEnd === ACM.farEnd ? { baudRate: 9600 } : OPTIONS);
+  return openSerial(farEnd, OPTIONS);
 }
 
 /** Both ends of a cleared wire. */

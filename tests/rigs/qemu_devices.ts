@@ -48,7 +48,7 @@ export const ACM: UsbWired = {
 };
 
 /** The monitor of the QEMU that runs the guest. */
-const MONITOR = "/dev/hvc0";
+export const MONITOR = "/dev/hvc0";
 
 async function openRaw(path: string): Promise<Deno.FsFile> {
   // The gadget and the monitor have no line to set, and refuse to be told of one.

@@ -16,7 +16,10 @@ stty -onlcr
 ip link set lo up
 echo '127.0.0.1 localhost' >/etc/hosts
 
-for module in /modules/*; do insmod "$module"; done
+for module in /modules/*; do
+  # One dummy controller is for the serial gadget, and one for qemu_adapter.c.
+  case $module in *dummy_hcd*) insmod "$module" num=2 ;; *) insmod "$module" ;; esac
+done
 for device in ttyUSB0 ttyUSB1 ttyACM0 ttyGS0; do
   timeout 60 sh -c "until [ -e /dev/$device ]; do sleep 0.1; done" ||
     { echo "/dev/$device did not appear"; exit 1; }
