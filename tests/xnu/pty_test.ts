@@ -7,6 +7,7 @@ const SUITES = [
   "serial/controls_test.ts",
   "serial/open_test.ts",
   "serial/orderings_test.ts",
+  "serial/reconnect/reconnect_test.ts",
   "testing/pty_pair_test.ts",
 ];
 
