@@ -5,6 +5,7 @@ import { withTimeout } from "../../loop/base/timeout.ts";
 import { DirectIo, directIos } from "../../loop/sockets/direct_io.ts";
 import { checkProtocol, protocolFor } from "../core/protocol_link.ts";
 import type { Connected, Protocol } from "../core/types.ts";
+import { batched } from "./devices/batching.ts";
 import type { SerialDevice } from "./devices/device.ts";
 import { checkTarget } from "./listing/filter.ts";
 import { checkOpenOptions, OPEN_KEYS } from "./options.ts";
@@ -90,7 +91,8 @@ async function openDevice(target: SerialTarget, options: SerialOptions): Promise
       ? opening
       : abortable(opening, signal, (late) => late.close("abandoned"));
   };
-  return await withTimeout(options, `open ${show(target)}`, open, OPEN_KEYS);
+  const device = await withTimeout(options, `open ${show(target)}`, open, OPEN_KEYS);
+  return batched(device, checked.batchMs);
 }
 
 /**

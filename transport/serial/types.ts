@@ -47,7 +47,8 @@ export interface SerialOptions extends ConfigureOptions {
   exclusive?: boolean;
   /**
    * Gathers input and delivers it at most once in this many milliseconds, which saves CPU in a
-   * logger. Default 0: input is delivered as it comes.
+   * logger. Input comes sooner if the driver's buffer could fill, and at once for a second after a
+   * write. Default 0: input is delivered as it comes.
    */
   batchMs?: number;
   /** Gives up the opening. It has no effect once the port is open. */
