@@ -42,6 +42,14 @@ async function echo(port, text, last = text.at(-1)) {
   return input;
 }
 
+/** Waits for the read to block. serialport's own binding spins if an unplug comes before that. */
+async function startReading(port) {
+  port.resume();
+  do await new Promise((resolve) => setTimeout(resolve, 1)); while (
+    port.port.poller?.listenerCount("readable") === 0
+  );
+}
+
 /** What is left of unread input after `job`. The unread byte arrives with the one that is read. */
 const inputAfter = (job) =>
   withPort({}, async (port) => {
@@ -93,15 +101,15 @@ const SCENARIOS = {
       await call(port, "write", "");
       return await echo(port, [65, 66], "B");
     }),
-  "every byte value, both ways at once": () =>
+  // In turns, because serialport's own binding can hang while a read and a write both wait.
+  "every byte value": () =>
     withPort({}, async (port) => {
-      const bytes = Buffer.from(Array.from({ length: 65536 }, (_, at) => at + (at >> 8)));
+      const bytes = Buffer.from(Array.from({ length: 8192 }, (_, at) => at + (at >> 8)));
       const input = Buffer.alloc(bytes.length);
-      const written = call(port, "write", bytes);
       for (let at = 0; at < input.length;) {
+        if (at % 1024 === 0) await call(port, "write", bytes.subarray(at, at + 1024));
         at += (await port.port.read(input, at, input.length - at)).bytesRead;
       }
-      await written;
       return input.equals(bytes);
     }),
   "a close while reading, and a write that waits for the next open": () =>
@@ -110,7 +118,7 @@ const SCENARIOS = {
       for (const name of ["open", "data", "close", "end", "error"]) {
         port.on(name, (value) => events.push(`${name} ${value}`));
       }
-      await new Promise((resolve) => setTimeout(resolve));
+      await startReading(port);
       await call(port, "close");
       events.push(port.isOpen, await outcome(call(port, "close")));
       port.write("x");
@@ -124,7 +132,8 @@ const SCENARIOS = {
   ...Object.fromEntries(OPTIONS.map((options) => [JSON.stringify(options), opensWith(options)])),
   "an unplug while reading": () =>
     withPort({}, async (port) => {
-      port.resume().write("UNPLUG");
+      await startReading(port);
+      port.write("UNPLUG");
       const [error] = await once(port, "close");
       return [error.disconnected, port.isOpen];
     }),
