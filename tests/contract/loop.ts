@@ -7,8 +7,18 @@ import {
   assertStrictEquals,
 } from "@std/assert";
 import { getEventLoop } from "../../loop/event_loop.ts";
-import { assertSameBytes, concat, decode, encode, pattern, receive } from "../support/bytes.ts";
+import {
+  assertSameBytes,
+  concat,
+  decode,
+  encode,
+  KiB,
+  pattern,
+  receive,
+} from "../support/bytes.ts";
+import { keptAfterAbort } from "../support/cost.ts";
 import { aWhile, staysPending } from "../support/waiting.ts";
+import { assertLinear, slowConsumer } from "./load.ts";
 import { type FarEnd, type Subject, testsOf } from "./subject.ts";
 
 /** One kind of handle that `sockRecv` and `sockSendall` take. */
@@ -129,6 +139,62 @@ export function loopContract(subject: HandleSubject) {
     const writes = Promise.all(parts.map((part) => loop.sockSendall(link.handle, part)));
     assertSameBytes(await receive(link.far, concat(parts).length), concat(parts));
     await writes;
+  });
+
+  test("a loop of reads from a flood leaves other work its turns", "read", async () => {
+    await using link = await open();
+    const size = Math.min(subject.floodSize, 32 * KiB);
+    const writing = link.far.write(pattern(size));
+    await aWhile();
+    using slow = slowConsumer();
+    for (let got = 0; got < size; slow.consume()) {
+      got += (await loop.sockRecv(link.handle, size / 16)).length;
+    }
+    await writing;
+    slow.assertOthersRan();
+  });
+
+  test("reads and writes that are given up leave nothing behind", "both", async () => {
+    await using link = await open();
+    const stop = new AbortController();
+    const { signal } = stop;
+    const ahead = Promise.allSettled([
+      loop.sockRecv(link.handle, 1, { signal }),
+      loop.sockSendall(link.handle, pattern(subject.floodSize), { signal }),
+    ]);
+    const kept = await keptAfterAbort((signal) =>
+      Promise.any([
+        loop.sockRecv(link.handle, 1, { signal }),
+        loop.sockSendall(link.handle, encode("x"), { signal }),
+      ])
+    );
+    stop.abort();
+    await ahead;
+    assertEquals(kept, 0);
+  });
+
+  test("ten times the reads cost ten times as much", "read", async () => {
+    await using link = await open();
+    await assertLinear((count, signal) => {
+      const reads = Array.from({ length: count }, () => loop.sockRecv(link.handle, 1, { signal }));
+      return Promise.all([...reads, link.far.write(pattern(count))]);
+    });
+  });
+
+  test("a read or write that times out says so, and loses nothing", "both", async () => {
+    await using link = await open();
+    const [read, write] = await Promise.all([
+      assertRejects(() => loop.sockRecv(link.handle, 1, { timeout: 5 }), DOMException, "read from"),
+      assertRejects(
+        () => loop.sockSendall(link.handle, pattern(subject.floodSize), { timeout: 5 }),
+        DOMException,
+        "timed out after 5 ms",
+      ),
+    ]);
+    assertEquals([read.name, write.name], ["TimeoutError", "TimeoutError"]);
+    assertLess(Reflect.get(write, "bytesWritten"), subject.floodSize);
+    await link.far.write(encode("x"));
+    assertEquals(decode(await loop.sockRecv(link.handle, 1)), "x");
   });
 
   test("closing the handle settles a pending read", "read", async () => {

@@ -11,7 +11,9 @@ import { TextLineStream } from "@std/streams";
 import { DisconnectedError } from "../../loop/base/errors.ts";
 import { StreamConnection } from "../../transport/streams/connection.ts";
 import { assertSameBytes, decode, encode, KiB, pattern, receive } from "../support/bytes.ts";
+import { keptAfterAbort } from "../support/cost.ts";
 import { aWhile, eventually, staysPending } from "../support/waiting.ts";
+import { assertLinear } from "./load.ts";
 import { type Subject, testsOf } from "./subject.ts";
 
 /** What the streams adapter promises over every transport. */
@@ -127,6 +129,41 @@ export function streamsContract(subject: Subject) {
       assertEquals(link.connection.transport.bytesWritten, bytes.length);
     },
   );
+
+  test("reads that are given up leave nothing behind", "read", async () => {
+    await using link = await connect();
+    assertEquals(await keptAfterAbort((signal) => link.connection.readLine({ signal })), 0);
+  });
+
+  test("writes and drains that are given up leave nothing behind", "write", async () => {
+    await using link = await connect();
+    const { connection } = link;
+    connection.transport.write(pattern(subject.floodSize));
+    const kept = await keptAfterAbort((signal) =>
+      Promise.any([connection.write("x", { signal }), connection.drain({ signal })])
+    );
+    assertEquals(kept, 0);
+  });
+
+  test("ten times the reads cost ten times as much", "read", async () => {
+    await using link = await connect();
+    await assertLinear((count, signal) => {
+      const reads = Array.from({ length: count }, () => link.connection.readExactly(1, { signal }));
+      return Promise.all([...reads, link.far.write(pattern(count))]);
+    });
+  });
+
+  test("ten times the drains cost ten times as much", "write", async () => {
+    await using link = await connect();
+    const { connection } = link;
+    await assertLinear((count, signal) => {
+      const drains = Array.from({ length: count }, () => {
+        connection.transport.write(Uint8Array.of(0));
+        return connection.drain({ signal });
+      });
+      return Promise.all([...drains, receive(link.far, count)]);
+    });
+  });
 
   test("close works in the middle of a pipe chain", "read", async () => {
     await using link = await connect();

@@ -15,11 +15,13 @@ import {
   decode,
   encode,
   KiB,
+  MiB,
   pattern,
   receive,
 } from "../support/bytes.ts";
 import { catchExceptions, Recorder } from "../support/recorder.ts";
 import { aWhile, eventually } from "../support/waiting.ts";
+import { slowConsumer } from "./load.ts";
 import { record, type Subject, testsOf } from "./subject.ts";
 
 /** What every stream transport promises. */
@@ -144,6 +146,20 @@ export function transportContract(subject: Subject) {
     const bytes = pattern(200 * KiB);
     await link.far.write(bytes);
     assertSameBytes(await link.recorder.received(bytes.length), bytes);
+  });
+
+  test("a flood leaves other work its turns", "read", async () => {
+    await using link = await record(subject, {
+      connectionMade: (transport) => transport.pauseReading(),
+      dataReceived: () => slow.consume(),
+    });
+    const size = Math.min(subject.floodSize, MiB);
+    const writing = link.far.write(pattern(size));
+    await aWhile();
+    using slow = slowConsumer();
+    link.transport.resumeReading();
+    await Promise.all([link.recorder.until(() => link.recorder.length === size), writing]);
+    slow.assertOthersRan();
   });
 
   test("close sends what is buffered, and drops later writes", "write", async () => {
