@@ -1,6 +1,9 @@
-import type { Worker } from "node:worker_threads";
-import { checkFunction, checkInteger, checkKeys, show } from "../base/checks.ts";
-import { toError, usedAfterClose } from "../base/errors.ts";
+import { abortable, onAbort } from "../base/abortable.ts";
+import { type AbortOptions, checkFunction, checkInteger, checkKeys, show } from "../base/checks.ts";
+import { usedAfterClose } from "../base/errors.ts";
+import { LinkedQueue } from "../base/linked_queue.ts";
+import { withTimeout } from "../base/timeout.ts";
+import { type Call, ExecutorWorker } from "./executor_worker.ts";
 
 /** Runs functions off this thread. Disposing it is `shutdown`. */
 export interface Executor extends AsyncDisposable {
@@ -16,36 +19,27 @@ export interface WorkerPoolOptions {
   maxWorkers?: number;
 }
 
+/** An executor whose work can be given up. */
+export interface WorkerPool extends Executor {
+  /**
+   * Like `submit`, with a signal or a timeout, which counts from this call. A job that is given up
+   * while it waits never runs. One that is running has its Worker ended, which Deno does only
+   * once the job awaits or returns.
+   */
+  run<A extends unknown[], R>(
+    work: (...args: A) => R,
+    args: Readonly<A>,
+    options?: AbortOptions,
+  ): Promise<Awaited<R>>;
+  /** Takes no more work, and waits for what it has. If that is given up, it does `terminate`. */
+  shutdown(options?: AbortOptions): Promise<void>;
+  /** Ends the Workers without waiting. Jobs that are waiting or running reject with `Interrupted`. */
+  terminate(): Promise<void>;
+}
+
 interface Job extends PromiseWithResolvers<unknown> {
-  message: { source: string; args: unknown[] };
+  call: Call;
 }
-
-/** Cloning drops an error's `code`, and any class but JavaScript's own. */
-interface Failure {
-  error: unknown;
-  name?: string;
-  code?: unknown;
-}
-
-type Reply = { value: unknown } | Failure;
-
-/** In a data URL, since a Worker from a file or a server would take a permission. */
-const WORKER = `
-import { parentPort } from "node:worker_threads";
-function compile(source) {
-  try {
-    return (0, eval)('"use strict"; (' + source + ")");
-  } catch {
-    return Object.values((0, eval)('"use strict"; ({' + source + "})"))[0];
-  }
-}
-parentPort.on("message", async ({ source, args }) => {
-  try {
-    parentPort.postMessage({ value: await compile(source)(...args) });
-  } catch (error) {
-    parentPort.postMessage({ error, name: error?.name, code: error?.code });
-  }
-});`;
 
 function sourceOf(work: unknown): string {
   checkFunction("work", work);
@@ -54,24 +48,13 @@ function sourceOf(work: unknown): string {
   throw new TypeError(`Cannot send ${show(work)} to a Worker: it is bound or built in. Wrap it`);
 }
 
-function restore({ error, name = "", code }: Failure): unknown {
-  if (!(error instanceof Error)) return error;
-  if (Object.hasOwn(Deno.errors, name)) {
-    Object.setPrototypeOf(error, Deno.errors[name as keyof typeof Deno.errors].prototype);
-    error.name = name;
-  }
-  if (typeof code === "string") Reflect.set(error, "code", code);
-  if (error instanceof ReferenceError) {
-    error.message += ". In an executor a function sees only its arguments and the globals";
-  }
-  return error;
-}
-
-class WorkerPool implements Executor {
+class Pool implements WorkerPool {
   readonly #maxWorkers: number;
-  readonly #queue: Job[] = [];
-  readonly #idle: Worker[] = [];
+  readonly #queue = new LinkedQueue<Job>();
+  readonly #idle: ExecutorWorker[] = [];
+  /** Each runs jobs one after another, until none waits. */
   readonly #lanes = new Set<Promise<void>>();
+  readonly #terminated = new AbortController();
   #running = 0;
   #shutDown: Promise<void> | undefined;
 
@@ -79,70 +62,81 @@ class WorkerPool implements Executor {
     this.#maxWorkers = maxWorkers;
   }
 
-  async submit<A extends unknown[], R>(work: (...args: A) => R, ...args: A): Promise<Awaited<R>> {
-    if (this.#shutDown) throw usedAfterClose("give work to the executor");
-    // Copied now, so that the caller may change them while the job waits.
-    const message = { source: sourceOf(work), args: structuredClone(args) };
-    const job = { message, ...Promise.withResolvers<unknown>() };
-    this.#queue.push(job);
-    if (this.#running < this.#maxWorkers) {
-      const lane = this.#work().then(() => void this.#lanes.delete(lane));
-      this.#lanes.add(lane);
-    }
-    return await job.promise as Awaited<R>;
+  submit<A extends unknown[], R>(work: (...args: A) => R, ...args: A): Promise<Awaited<R>> {
+    return this.run(work, args);
   }
 
-  shutdown(): Promise<void> {
-    return this.#shutDown ??= Promise.all(this.#lanes).then(async () => {
-      await Promise.all(this.#idle.splice(0).map((worker) => worker.terminate()));
+  run<A extends unknown[], R>(
+    work: (...args: A) => R,
+    args: Readonly<A>,
+    options?: AbortOptions,
+  ): Promise<Awaited<R>> {
+    return withTimeout(
+      options,
+      "finish the executor's job",
+      async (signal): Promise<Awaited<R>> => {
+        if (this.#shutDown) throw usedAfterClose("give work to the executor");
+        if (!Array.isArray(args)) throw new TypeError(`args must be an array: got ${show(args)}`);
+        // Copied now, so that the caller may change them while the job waits.
+        const call = { source: sourceOf(work), args: structuredClone(args) };
+        signal?.throwIfAborted();
+        const job = { call, ...Promise.withResolvers<unknown>() };
+        const place = this.#queue.push(job);
+        using listening = new DisposableStack();
+        for (const each of [signal, this.#terminated.signal]) {
+          listening.use(onAbort(each, () => {
+            this.#queue.remove(place);
+            job.reject(each!.reason);
+          }));
+        }
+        if (this.#running < this.#maxWorkers) {
+          const lane = this.#work().then(() => void this.#lanes.delete(lane));
+          this.#lanes.add(lane);
+        }
+        return await job.promise as Awaited<R>;
+      },
+    );
+  }
+
+  shutdown(options?: AbortOptions): Promise<void> {
+    return withTimeout(options, "shut the executor down", async (signal) => {
+      this.#shutDown ??= Promise.all(this.#lanes).then(async () => {
+        await Promise.all(this.#idle.splice(0).map((worker) => worker.terminate()));
+      });
+      await abortable(this.#shutDown, signal).catch(async (reason) => {
+        await this.terminate();
+        throw reason;
+      });
     });
+  }
+
+  terminate(): Promise<void> {
+    const message = "Cannot finish the executor's job: the pool was terminated";
+    this.#terminated.abort(new Deno.errors.Interrupted(message));
+    return this.shutdown();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.shutdown();
   }
 
-  /** Runs jobs one after another until none waits. */
   async #work(): Promise<void> {
     this.#running++;
-    for (let job; (job = this.#queue.shift());) {
-      try {
-        const reply = await this.#run(this.#idle.pop() ?? await this.#spawn(), job);
-        if ("error" in reply) job.reject(restore(reply));
-        else job.resolve(reply.value);
-      } catch (error) {
-        job.reject(error);
-      }
-    }
+    for (let job; (job = this.#queue.shift());) await this.#run(job).catch(job.reject);
     this.#running--;
   }
 
-  async #spawn(): Promise<Worker> {
-    // Node's kind, which alone can be kept without keeping the program alive.
-    const { Worker } = await import("node:worker_threads");
-    const worker = new Worker(new URL(`data:text/javascript,${encodeURIComponent(WORKER)}`));
-    const retire = (): void => {
-      const index = this.#idle.indexOf(worker);
-      if (index !== -1) this.#idle.splice(index, 1);
-    };
-    return worker.on("error", retire).on("exit", retire);
-  }
-
-  #run(worker: Worker, { message }: Job): Promise<Reply> {
-    return new Promise((resolve) => {
-      const finish = (reply: Reply): void => {
-        worker.off("message", replied).off("error", died).off("exit", exited).unref();
-        resolve(reply);
-      };
-      const replied = (reply: Reply): void => {
-        this.#idle.push(worker);
-        finish(reply);
-      };
-      const died = (error: unknown): void => finish({ error: toError(error) });
-      const exited = (): void => died(new Error("The executor's Worker ended before its work did"));
-      worker.on("message", replied).on("error", died).on("exit", exited).ref();
-      worker.postMessage(message);
-    });
+  async #run({ call, promise, resolve, reject }: Job): Promise<void> {
+    let worker = this.#idle.pop();
+    while (worker?.ended) worker = this.#idle.pop();
+    // Before the Worker has the job, only giving it up can settle it.
+    let givenUp = false;
+    const settled = promise.catch(() => givenUp = true);
+    worker ??= await ExecutorWorker.start();
+    if (!givenUp) worker.run(call).then(resolve, reject);
+    await settled;
+    if (worker.busy) await worker.terminate();
+    else this.#idle.push(worker);
   }
 }
 
@@ -158,10 +152,10 @@ class WorkerPool implements Executor {
  * console.log(await getEventLoop().runInExecutor(pool, (n: bigint) => 2n ** n, 100n));
  * ```
  */
-export function createWorkerPool(options: WorkerPoolOptions = {}): Executor {
+export function createWorkerPool(options: WorkerPoolOptions = {}): WorkerPool {
   checkKeys(options, ["maxWorkers"]);
   const { maxWorkers = navigator.hardwareConcurrency } = options;
-  return new WorkerPool(checkInteger("maxWorkers", maxWorkers, 1));
+  return new Pool(checkInteger("maxWorkers", maxWorkers, 1));
 }
 
 /** Refuses anything but an executor. */

@@ -1,6 +1,8 @@
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { createWorkerPool } from "../../../loop/mod.ts";
-import { runScript } from "../../support/script.ts";
+import { keptAfterAbort } from "../../support/cost.ts";
+import { catchExceptions } from "../../support/recorder.ts";
+import { MOD, runScript } from "../../support/script.ts";
 import { aWhile, eventually } from "../../support/waiting.ts";
 import { loopTest } from "../fresh_loop.ts";
 
@@ -107,4 +109,81 @@ loopTest("the loop's own pool is shut down when another replaces it", async (loo
     await aWhile();
     return beats[0] === before;
   }, 10_000);
+});
+
+loopTest("an error that a job leaves behind is reported, and fails no other job", async () => {
+  using caught = catchExceptions();
+  await using pool = createWorkerPool({ maxWorkers: 1 });
+  await pool.submit(() => {
+    const next = new Promise((resolve) => Reflect.set(globalThis, "startNext", resolve));
+    next.then(() => setTimeout(() => "".repeat(-1)));
+    next.then(() => Promise.reject(new Error("unawaited")));
+  });
+  const second = await pool.submit(() => {
+    Reflect.get(globalThis, "startNext")();
+    return new Promise((resolve) => setTimeout(resolve, 20, "fine"));
+  });
+  assertEquals(second, "fine");
+  await eventually(() => caught.contexts.length === 2);
+  const names = caught.contexts.map(({ exception }) => (exception as Error).name);
+  assertEquals(names.sort(), ["Error", "RangeError"]);
+});
+
+loopTest("a job that is given up while it waits never runs, and leaves nothing", async () => {
+  await using pool = createWorkerPool({ maxWorkers: 1 });
+  const flags = new Int32Array(new SharedArrayBuffer(8));
+  const first = pool.submit((flags) => Atomics.wait(flags, 0, 0), flags);
+  const mark = (flags: Int32Array) => flags[1] = 1;
+  await assertRejects(() => pool.run(mark, [flags], { timeout: 1 }), DOMException, "timed out");
+  assertEquals(await keptAfterAbort((signal) => pool.run(mark, [flags], { signal })), 0);
+  await assertRejects(() => pool.run(mark, flags as never), TypeError, "args must be an array");
+  Atomics.store(flags, 0, 1);
+  Atomics.notify(flags, 0);
+  await Promise.all([first, pool.shutdown()]);
+  assertEquals(flags[1], 0);
+});
+
+/** Beats until its Worker is ended. */
+async function beatForEver(beats: Int32Array) {
+  while (true) await new Promise((resolve) => setTimeout(resolve, 1, beats[0]++));
+}
+
+loopTest("giving up a running job ends its Worker, and the pool carries on", async () => {
+  await using pool = createWorkerPool({ maxWorkers: 1 });
+  const beats = new Int32Array(new SharedArrayBuffer(8));
+  const stop = new AbortController();
+  const endless = pool.run(beatForEver, [beats], { signal: stop.signal });
+  const next = pool.submit(() => "next");
+  await eventually(() => beats[0] > 0);
+  stop.abort(new Error("enough"));
+  await assertRejects(() => endless, Error, "enough");
+  assertEquals(await next, "next");
+  await eventually(async () => {
+    const before = beats[0];
+    await aWhile();
+    return beats[0] === before;
+  }, 20_000);
+});
+
+loopTest("a pool whose job never ends can be terminated, at once or after a timeout", async () => {
+  for (const end of ["terminate", "shutdown"]) {
+    await using pool = createWorkerPool({ maxWorkers: 1 });
+    await pool.submit(() => {});
+    const jobs = [1, 2].map(() =>
+      assertRejects(() => pool.submit(() => new Promise(() => {})), Deno.errors.Interrupted)
+    );
+    if (end === "terminate") await pool.terminate();
+    else await assertRejects(() => pool.shutdown({ timeout: 5 }), DOMException, "timed out");
+    await Promise.all(jobs);
+  }
+});
+
+Deno.test("a job that never yields holds up neither its pool nor the program's end", async () => {
+  const source = `import { createWorkerPool } from ${MOD};
+    await using pool = createWorkerPool({ maxWorkers: 1 });
+    await pool.submit(() => {});
+    const stuck = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+    await pool.run(stuck, [], { timeout: 50 }).catch((error) => console.log(error.name));
+    console.log(await pool.submit(() => "next"));`;
+  assertEquals(await runScript(source, []), "TimeoutError\nnext");
 });
