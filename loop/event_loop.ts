@@ -14,6 +14,7 @@ import {
   printException,
   reportException,
 } from "./base/exceptions.ts";
+import { ABORT_KEYS, timeoutOf } from "./base/timeout.ts";
 import { waiting } from "./completion/waiter.ts";
 import { Watchers } from "./descriptor_watchers.ts";
 import type { Callback } from "./scheduling/callbacks.ts";
@@ -133,7 +134,8 @@ class Loop implements EventLoop {
       throw new TypeError("work must be a function: pass (signal) => f(signal), not f()");
     }
     checkFunction("work", work);
-    signalOf(options, ["signal", "name"]);
+    signalOf(options, [...ABORT_KEYS, "name"]);
+    timeoutOf(options);
     if (options.name !== undefined) checkText("name", options.name);
     if (this.#taskFactory === null || this.#inTaskFactory) {
       return new LoopTask(work, options, this.#scheduler, this.#tasks);

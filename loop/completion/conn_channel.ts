@@ -14,7 +14,11 @@ const LARGEST_SLICE = 256 * 1024;
 const LONG_WRITE = 4 * 1024;
 
 /** What a channel needs of a `Deno.Conn`. */
-export interface ByteConn extends Pick<Deno.Conn, "read" | "write" | "closeWrite">, Disposable {
+export interface ByteConn
+  extends
+    Pick<Deno.Conn, "read" | "write" | "closeWrite">,
+    Partial<Pick<Deno.Conn, "ref" | "unref">>,
+    Disposable {
   /** Resolves when the handle is closed, where that comes some time after it is disposed. */
   readonly closed?: Promise<void>;
 }
@@ -44,6 +48,8 @@ export class ConnChannel implements Channel {
   /** Bytes that came and were not yet asked for. Null is the end. */
   #input: Uint8Array<ArrayBuffer> | null = NO_BYTES;
   #readError: Error | null = null;
+  /** Whether the read in flight was cancelled, and so must not keep the program alive. */
+  #abandoned = false;
 
   #writer: WriteDone | undefined;
   /** The bytes of a write that waits behind the slice of a cancelled one. */
@@ -52,6 +58,7 @@ export class ConnChannel implements Channel {
   #sliceSent = 0;
   /** The sending of the slice in flight. */
   #sending: Promise<void> | undefined;
+  #flushed: Promise<void> | undefined;
   #writeError: Error | null = null;
   #onAheadFailed: ((error: Error) => void) | undefined;
 
@@ -78,6 +85,7 @@ export class ConnChannel implements Channel {
   read(max: number, done: ReadDone): void {
     this.#reader = done;
     this.#readMax = max;
+    this.#setAbandoned(false);
     if (this.#hasResult) queueMicrotask(() => inTurn(this.#deliver));
     else this.#receiving ??= this.#receive();
   }
@@ -90,6 +98,7 @@ export class ConnChannel implements Channel {
   cancelRead(): void {
     const done = this.#reader;
     this.#reader = undefined;
+    this.#setAbandoned(this.#receiving !== undefined && !this.#closed);
     if (done) queueMicrotask(() => done(NO_BYTES, null));
   }
 
@@ -117,9 +126,11 @@ export class ConnChannel implements Channel {
   }
 
   /** Resolves when the OS has every byte that was counted as taken. */
-  async flush(): Promise<void> {
-    await this.#sending;
-    if (this.#writeError) throw this.#writeError;
+  flush(): Promise<void> {
+    // Shared, so that a wait for it that is given up leaves nothing behind.
+    return this.#flushed ??= Promise.resolve(this.#sending).then(() => {
+      if (this.#writeError) throw this.#writeError;
+    });
   }
 
   async writeEof(): Promise<void> {
@@ -137,6 +148,7 @@ export class ConnChannel implements Channel {
 
   async #close(): Promise<void> {
     this.cancelRead();
+    this.#setAbandoned(false);
     if (this.#waiting) this.cancelWrite();
     // Unlike `close`, this accepts a connection that its owner has closed already.
     this.#conn[Symbol.dispose]();
@@ -145,6 +157,12 @@ export class ConnChannel implements Channel {
 
   get #hasResult(): boolean {
     return this.#input !== NO_BYTES || this.#readError !== null;
+  }
+
+  #setAbandoned(abandoned: boolean): void {
+    if (abandoned === this.#abandoned) return;
+    this.#abandoned = abandoned;
+    this.#conn[abandoned ? "unref" : "ref"]?.();
   }
 
   #receive(): Promise<void> {
@@ -158,6 +176,7 @@ export class ConnChannel implements Channel {
     this.#input = count === null ? null : buffer.slice(0, count);
     this.#readSize = nextReadSize(buffer.length, count ?? 0);
     this.#receiving = undefined;
+    this.#setAbandoned(false);
     if (this.#reader) inTurn(this.#deliver);
   };
 
@@ -183,6 +202,7 @@ export class ConnChannel implements Channel {
     const length = this.#sliceLength = Math.min(bytes.length, LARGEST_SLICE);
     const buffer = spare.length >= length ? spare : new Uint8Array(length);
     spare = NO_BYTES;
+    this.#flushed = undefined;
     buffer.set(length === bytes.length ? bytes : bytes.subarray(0, length));
     let sent = this.#sliceSent = 0;
     try {

@@ -1,6 +1,8 @@
 import { setImmediate } from "node:timers";
+import { onAbort } from "../base/abortable.ts";
 import type { AbortOptions } from "../base/checks.ts";
 import { reportException } from "../base/exceptions.ts";
+import { timedOut } from "../base/timeout.ts";
 import type { Handle, Scheduler } from "./scheduler.ts";
 
 /** The work of a task. It is cancelled through `signal`, which it passes to whatever it awaits. */
@@ -40,7 +42,7 @@ export class LoopTask<T> implements Task<T> {
   /** It is in `pending` until it is done. */
   constructor(
     work: TaskFunction<T>,
-    { name, signal }: TaskOptions,
+    { name, signal, timeout = Infinity }: TaskOptions,
     scheduler: Scheduler,
     pending: Set<Task<unknown>>,
   ) {
@@ -50,13 +52,14 @@ export class LoopTask<T> implements Task<T> {
     const run = Object.defineProperty(() => this.#run(work), "name", { value: this.name });
     this.#start = scheduler.soon(run, []);
     pending.add(this);
-    const abort = (): void => void this.cancel(signal!.reason);
-    signal?.addEventListener("abort", abort, { once: true });
-    this.#untilDone.defer(() => {
-      pending.delete(this);
-      signal?.removeEventListener("abort", abort);
-    });
-    if (signal?.aborted) abort();
+    this.#untilDone.defer(() => void pending.delete(this));
+    if (timeout !== Infinity) {
+      const timeOut = (): void =>
+        void this.cancel(timedOut(`finish the task ${this.name}`, timeout));
+      this.#untilDone.adopt(setTimeout(timeOut, timeout), clearTimeout);
+    }
+    if (signal?.aborted) this.cancel(signal.reason);
+    else this.#untilDone.use(onAbort(signal, () => this.cancel(signal!.reason)));
   }
 
   get signal(): AbortSignal {

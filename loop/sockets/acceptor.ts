@@ -1,63 +1,54 @@
+import { abortable, onAbort } from "../base/abortable.ts";
 import { netError } from "../base/net_errors.ts";
+import { JobQueue } from "./job_queue.ts";
 
-/** Serves accepts in call order. Deno cannot cancel one, so its connection waits for the next. */
-class Acceptor {
-  readonly #listener: Deno.Listener;
-  readonly #waiters = new Set<PromiseWithResolvers<Deno.Conn>>();
-  #accepting: Promise<Deno.Conn> | undefined;
-  #serving = false;
-  #released = false;
-
-  constructor(listener: Deno.Listener) {
-    this.#listener = listener;
-  }
-
-  async accept(signal?: AbortSignal): Promise<Deno.Conn> {
-    if (this.#released) {
-      throw new Deno.errors.Busy(
-        "Cannot accept a connection: a server has taken the listener over",
-      );
-    }
-    signal?.throwIfAborted();
-    const waiter = Promise.withResolvers<Deno.Conn>();
-    const abort = (): void => {
-      this.#waiters.delete(waiter);
-      waiter.reject(signal!.reason);
-    };
-    signal?.addEventListener("abort", abort, { once: true });
-    this.#waiters.add(waiter);
-    if (!this.#serving) this.#serve();
-    return await waiter.promise.finally(() => signal?.removeEventListener("abort", abort));
-  }
-
-  /** Gives the listener up to a server, with the accept that an aborted call left, if any. */
-  release(): Promise<Deno.Conn> | undefined {
-    if (this.#waiters.size > 0) {
-      throw new Deno.errors.Busy("Cannot use listener: a sockAccept is pending");
-    }
-    this.#released = true;
-    return this.#accepting;
-  }
-
-  async #serve(): Promise<void> {
-    this.#serving = true;
-    while (this.#waiters.size > 0) {
-      const [result] = await Promise.allSettled([this.#accepting ??= this.#listener.accept()]);
-      const [waiter] = this.#waiters;
-      if (waiter === undefined) break;
-      this.#waiters.delete(waiter);
-      this.#accepting = undefined;
-      if (result.status === "fulfilled") waiter.resolve(result.value);
-      else waiter.reject(netError("accept a connection", result.reason));
-    }
-    this.#serving = false;
-  }
+/**
+ * Deno cannot cancel an accept. So one that was given up is left with the listener: its next
+ * `accept` gives that client, and closing it closes the client. Meanwhile it keeps nothing alive.
+ */
+function leave(listener: Deno.Listener, accepting: Promise<Deno.Conn>): void {
+  const { accept, close, [Symbol.dispose]: dispose } = listener;
+  const restore = (): void => {
+    Object.assign(listener, { accept, close, [Symbol.dispose]: dispose }).ref();
+  };
+  const closingClient = (closeListener: () => void) => (): void => {
+    restore();
+    accepting.then((conn) => conn.close(), () => {});
+    closeListener.call(listener);
+  };
+  Object.assign(listener, {
+    accept: () => (restore(), accepting),
+    close: closingClient(close),
+    [Symbol.dispose]: closingClient(dispose),
+  }).unref();
 }
 
-const acceptors = new WeakMap<Deno.Listener, Acceptor>();
+/** The accepts in line on each listener, or "released" once a server has the listener. */
+const acceptors = new WeakMap<Deno.Listener, JobQueue | "released">();
 
-/** The one acceptor of a listener. */
-export function acceptorOf(listener: Deno.Listener): Acceptor {
-  if (!acceptors.has(listener)) acceptors.set(listener, new Acceptor(listener));
-  return acceptors.get(listener)!;
+/** Accepts a connection. Calls are served in order. */
+export async function accept(listener: Deno.Listener, signal?: AbortSignal): Promise<Deno.Conn> {
+  const queue = acceptors.get(listener) ?? new JobQueue();
+  if (queue === "released") {
+    throw new Deno.errors.Busy("Cannot accept a connection: a server has taken the listener over");
+  }
+  acceptors.set(listener, queue);
+  return await queue.take(signal, async () => {
+    const accepting = listener.accept();
+    // At once, since the listener may be closed before this call has rejected.
+    using _listening = onAbort(signal, () => leave(listener, accepting));
+    const [result] = await Promise.allSettled([abortable(accepting, signal)]);
+    signal?.throwIfAborted();
+    if (result.status === "fulfilled") return result.value;
+    throw netError("accept a connection", result.reason);
+  });
+}
+
+/** Gives a listener up to a server. */
+export function releaseListener(listener: Deno.Listener): void {
+  const queue = acceptors.get(listener);
+  if (queue instanceof JobQueue && queue.busy) {
+    throw new Deno.errors.Busy("Cannot use listener: a sockAccept is pending");
+  }
+  acceptors.set(listener, "released");
 }

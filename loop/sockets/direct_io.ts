@@ -1,52 +1,9 @@
 import { onAbort } from "../base/abortable.ts";
 import { NO_BYTES } from "../base/byte_queue.ts";
 import { copyOf, noteUncertain, usedAfterClose, writeAborted } from "../base/errors.ts";
-import { LinkedQueue } from "../base/linked_queue.ts";
+import { isTimeout } from "../base/timeout.ts";
 import type { Channel } from "../completion/channel.ts";
-
-/** Runs jobs one at a time, in call order. A job that is given up while it waits never runs. */
-class JobQueue {
-  readonly #waiting = new LinkedQueue<() => void>();
-  #idle: PromiseWithResolvers<void> | undefined;
-  busy = false;
-
-  /** `cancel` is called if the signal aborts while `job` runs. */
-  async take<T>(
-    signal: AbortSignal | undefined,
-    cancel: () => void,
-    job: () => Promise<T>,
-  ): Promise<T> {
-    signal?.throwIfAborted();
-    if (this.busy) await this.#wait(signal);
-    this.busy = true;
-    try {
-      signal?.throwIfAborted();
-      using _listening = onAbort(signal, cancel);
-      return await job();
-    } finally {
-      this.#next();
-    }
-  }
-
-  idle(): Promise<void> | undefined {
-    return this.busy ? (this.#idle ??= Promise.withResolvers()).promise : undefined;
-  }
-
-  async #wait(signal: AbortSignal | undefined): Promise<void> {
-    const { promise, resolve, reject } = Promise.withResolvers<void>();
-    const place = this.#waiting.push(resolve);
-    using _listening = onAbort(signal, () => this.#waiting.remove(place) && reject(signal!.reason));
-    await promise;
-  }
-
-  #next(): void {
-    const start = this.#waiting.shift();
-    if (start) return start();
-    this.busy = false;
-    this.#idle?.resolve();
-    this.#idle = undefined;
-  }
-}
+import { JobQueue } from "./job_queue.ts";
 
 /** Awaitable reads and writes on a channel that has no transport: `sockRecv` and `sockSendall`. */
 export class DirectIo {
@@ -61,6 +18,11 @@ export class DirectIo {
     this.#channel = channel;
   }
 
+  /** What messages call it. */
+  get name(): string {
+    return this.#channel.name;
+  }
+
   /** Whether a read or write is pending. */
   get busy(): boolean {
     return this.#reads.busy || this.#writes.busy;
@@ -69,7 +31,13 @@ export class DirectIo {
   /** Gives from 1 to `max` bytes, or none at the end of the stream. */
   recv(max: number, signal?: AbortSignal): Promise<Uint8Array<ArrayBuffer>> {
     const channel = this.#channel;
-    return this.#reads.take(signal, () => channel.cancelRead(), async () => {
+    return this.#reads.take(signal, async () => {
+      using job = new DisposableStack();
+      job.use(onAbort(signal, async () => {
+        // Input may have come in time while the thread was busy.
+        if (isTimeout(signal!.reason)) await channel.catchUp?.();
+        if (!job.disposed) channel.cancelRead();
+      }));
       while (true) {
         if (this.#released) throw usedAfterClose(`read from ${channel.name}`);
         if (this.#readError) throw this.#readError;
@@ -92,7 +60,8 @@ export class DirectIo {
     let bytesWritten = 0;
     let bytesUncertain: number | undefined;
     try {
-      await this.#writes.take(signal, () => channel.cancelWrite(), async () => {
+      await this.#writes.take(signal, async () => {
+        using _listening = onAbort(signal, () => channel.cancelWrite());
         do {
           if (this.#released) throw usedAfterClose(`write to ${channel.name}`);
           signal?.throwIfAborted();

@@ -59,10 +59,12 @@ export async function getaddrinfo(
   checkKeys(options, ["family"]);
   const family = checkFamily(options.family);
   const action = `look up ${show(hostname)}`;
-  const { lookup } = await import("node:dns/promises");
-  const found = await Promise.try(() => lookup(hostname, { family, all: true })).catch((error) => {
-    throw lookupError(action, error);
-  });
+  const { default: dns } = await import("node:dns/promises");
+  const found = await Promise.try(() => dns.lookup(hostname, { family, all: true })).catch(
+    (error) => {
+      throw lookupError(action, error);
+    },
+  );
   // A numeric address comes back whatever family was asked for.
   const wanted = found.filter((address) => address.family === (family ?? address.family));
   if (wanted.length === 0) {

@@ -1,5 +1,6 @@
 // The loop's operations on sockets and serial handles that have no transport.
 
+import { abortable } from "../base/abortable.ts";
 import {
   type AbortOptions,
   checkBytes,
@@ -8,13 +9,14 @@ import {
   checkKeys,
   checkText,
   show,
-  signalOf,
 } from "../base/checks.ts";
 import { netError } from "../base/net_errors.ts";
+import { withTimeout } from "../base/timeout.ts";
 import { channelOf, showAddress } from "../completion/conn_channel.ts";
-import { acceptorOf } from "./acceptor.ts";
+import { accept } from "./acceptor.ts";
+import { checkSocketPath } from "./unix_path.ts";
 import { DirectIo, directIos } from "./direct_io.ts";
-import { checkFamily, lookUp } from "./dns.ts";
+import { checkFamily, type Family, lookUp } from "./dns.ts";
 
 /** Where `sockConnect` connects: a TCP address, or a Unix socket's path. */
 export type SockAddress = { hostname: string; port: number } | { path: string };
@@ -35,7 +37,9 @@ export async function sockRecv(
   max: number,
   options?: AbortOptions,
 ): Promise<Uint8Array<ArrayBuffer>> {
-  return await directIoOf(handle).recv(checkInteger("max", max, 1), signalOf(options));
+  const io = directIoOf(handle);
+  checkInteger("max", max, 1);
+  return await withTimeout(options, `read from ${io.name}`, (signal) => io.recv(max, signal));
 }
 
 export async function sockSendall(
@@ -44,7 +48,9 @@ export async function sockSendall(
   options?: AbortOptions,
 ): Promise<void> {
   try {
-    await directIoOf(handle).sendall(checkBytes("bytes", bytes), signalOf(options));
+    const io = directIoOf(handle);
+    checkBytes("bytes", bytes);
+    await withTimeout(options, `write to ${io.name}`, (signal) => io.sendall(bytes, signal));
   } catch (error) {
     (error as { bytesWritten?: number }).bytesWritten ??= 0;
     throw error;
@@ -52,35 +58,39 @@ export async function sockSendall(
 }
 
 /** What getaddrinfo and Deno's listeners give can be passed as it is. */
-async function destinationOf(
+function destinationOf(
   address: Partial<Record<"hostname" | "port" | "family" | "path" | "transport", unknown>>,
-): Promise<SockAddress> {
+): SockAddress & { family?: Family } {
   const kind = address?.path === undefined ? "tcp" : "unix";
   const keys = kind === "tcp" ? ["hostname", "port", "family"] : ["path"];
   checkKeys(address, [...keys, "transport"], { host: "hostname" });
   checkChoice("transport", address.transport ?? kind, [kind]);
-  if (kind === "unix") return { path: checkText("path", address.path) };
-  const name = checkText("hostname", address.hostname);
+  if (kind === "unix") return { path: checkSocketPath(address.path) };
+  const hostname = checkText("hostname", address.hostname);
   const port = checkInteger("port", address.port, 1, 65535);
-  const family = checkFamily(address.family);
-  return { hostname: family ? await lookUp(name, family) : name, port };
+  return { hostname, port, family: checkFamily(address.family) };
 }
 
 export async function sockConnect(
   address: SockAddress,
   options?: AbortOptions,
 ): Promise<Deno.Conn> {
-  const signal = signalOf(options);
-  const to = await destinationOf(address);
-  signal?.throwIfAborted();
-  try {
-    return "path" in to
-      ? await Deno.connect({ ...to, transport: "unix" })
-      : await Deno.connect({ ...to, signal });
-  } catch (error) {
+  const to = destinationOf(address);
+  const action = `connect to ${showAddress(to)}`;
+  return await withTimeout(options, action, async (signal) => {
     signal?.throwIfAborted();
-    throw netError(`connect to ${showAddress(to)}`, error);
-  }
+    const failed = (error: unknown): never => {
+      signal?.throwIfAborted();
+      throw netError(action, error);
+    };
+    if ("path" in to) {
+      const connecting = Deno.connect({ path: to.path, transport: "unix" }).catch(failed);
+      return await abortable(connecting, signal, (late) => late.close());
+    }
+    const { hostname: name, port, family } = to;
+    const hostname = family ? await abortable(lookUp(name, family), signal) : name;
+    return await Deno.connect({ hostname, port, signal }).catch(failed);
+  });
 }
 
 export async function sockAccept<C extends Deno.Conn>(
@@ -90,6 +100,10 @@ export async function sockAccept<C extends Deno.Conn>(
   if (typeof listener?.accept !== "function") {
     throw new TypeError(`listener must be a Deno.Listener: got ${show(listener)}`);
   }
-  const conn = await acceptorOf(listener).accept(signalOf(options)) as C;
+  const conn = await withTimeout(
+    options,
+    "accept a connection",
+    (signal) => accept(listener, signal),
+  ) as C;
   return { conn, address: conn.remoteAddr };
 }

@@ -77,3 +77,13 @@ loopTest("a promise, which cannot be cancelled, is refused with the cure", (loop
   assertThrows(() => loop.createTask(Promise.resolve() as never), TypeError, "(signal) =>");
   assertThrows(() => loop.createTask(sleeps, { title: "" } as never), TypeError, '"title"');
 });
+
+loopTest("a task's timeout cancels it with a TimeoutError", async (loop) => {
+  const untilAborted = (signal: AbortSignal) =>
+    new Promise((_, reject) => signal.onabort = () => reject(signal.reason));
+  const task = loop.createTask(untilAborted, { name: "poll", timeout: 5 });
+  await assertRejects(() => task, DOMException, "the task poll: timed out after 5 ms");
+  assertEquals(task.cancelled(), true);
+  assertEquals(await loop.createTask(() => "in time", { timeout: 600_000 }), "in time");
+  assertThrows(() => loop.createTask(untilAborted, { timeout: -1 }), RangeError, "timeout");
+});

@@ -4,7 +4,9 @@ import { getEventLoop } from "../../../loop/mod.ts";
 import { DirectIo } from "../../../loop/sockets/direct_io.ts";
 import { loopContract } from "../../contract/loop.ts";
 import { decode, encode, MiB } from "../../support/bytes.ts";
+import { holdThread, keptAfterAbort } from "../../support/cost.ts";
 import { runScript } from "../../support/script.ts";
+import { aWhile } from "../../support/waiting.ts";
 import { LOOP } from "../fresh_loop.ts";
 
 const loop = getEventLoop();
@@ -122,4 +124,49 @@ Deno.test("no part of an address is ignored", async () => {
   await assertRejects(() => loop.getnameinfo({ ...addr, flags: 1 } as never), TypeError, "flags");
   await connect({ ...addr, family: 4 });
   await loop.getnameinfo(addr);
+});
+
+Deno.test("the client of an accept that was given up goes with the listener", async () => {
+  for (const next of ["accept", "close", Symbol.dispose] as const) {
+    using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+    await assertRejects(() => loop.sockAccept(listener, { timeout: 1 }), DOMException, "timed out");
+    using client = await Deno.connect(listener.addr);
+    await aWhile();
+    (await listener[next]())?.close();
+    assertEquals(await client.read(new Uint8Array(1)).catch(() => null), null);
+  }
+});
+
+Deno.test("accepts that are given up leave nothing behind", async () => {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  assertEquals(await keptAfterAbort((signal) => loop.sockAccept(listener, { signal })), 0);
+});
+
+Deno.test("an accept or a read that was given up does not keep the program alive", async () => {
+  const source = `import { getEventLoop } from ${LOOP};
+    const loop = getEventLoop();
+    const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+    const [near, far] = await Promise.all([loop.sockConnect(listener.addr), listener.accept()]);
+    const giveUp = () => Promise.allSettled([
+      loop.sockAccept(listener, { timeout: 1 }),
+      loop.sockRecv(near, 1, { timeout: 1 }),
+    ]);
+    await giveUp();
+    // Only the read keeps the program alive until this timer has fired.
+    Deno.unrefTimer(setTimeout(() => far.write(Uint8Array.of(7)), 20));
+    console.log(String(await loop.sockRecv(near, 1)));
+    await giveUp();`;
+  assertEquals(await runScript(source, ["--allow-net"]), "7");
+});
+
+Deno.test("a read takes what came in time while the thread was busy", async () => {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  using near = await loop.sockConnect(listener.addr);
+  using far = await listener.accept();
+  await far.write(Uint8Array.of(1));
+  await loop.sockRecv(near, 1);
+  const read = loop.sockRecv(near, 1, { timeout: 1 });
+  await far.write(Uint8Array.of(7));
+  holdThread(20);
+  assertEquals(await read, Uint8Array.of(7));
 });
