@@ -33,7 +33,7 @@ async function connect<P extends SubprocessProtocol>(
  */
 export async function subprocessExec<P extends SubprocessProtocol>(
   factory: () => P,
-  program: string,
+  program: string | URL,
   args: readonly string[] = [],
   options: SubprocessOptions = {},
 ): Promise<Connected<SubprocessTransport, P>> {

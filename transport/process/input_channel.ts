@@ -1,6 +1,7 @@
 import { osError } from "../../loop/base/errors.ts";
 import { netError } from "../../loop/base/net_errors.ts";
 import type { Channel, WriteDone } from "../../loop/completion/channel.ts";
+import { stdinWriterOf, unrefWrite } from "../deno_internals.ts";
 
 /** The most that a cancelled write can still send. */
 const LARGEST_SLICE = 64 * 1024;
@@ -17,19 +18,21 @@ export class InputChannel implements Channel {
   released: Promise<void> | undefined;
 
   readonly #writer: WritableStreamDefaultWriter<Uint8Array>;
+  readonly #write: (bytes: Uint8Array) => Promise<void>;
   #pending: { done: WriteDone; length: number } | undefined;
-  #inFlight = 0;
+  readonly #inFlight = new Set<Promise<void>>();
   #exited = false;
 
-  constructor(stream: WritableStream<Uint8Array>, name: string) {
-    this.#writer = stream.getWriter();
+  constructor(child: Deno.ChildProcess, name: string) {
+    this.#writer = child.stdin.getWriter();
+    this.#write = stdinWriterOf(child) ?? ((bytes) => this.#writer.write(bytes));
     this.name = name;
   }
 
   /** Deno does not say when the reader goes, so the child's exit stands for that. */
   childExited(): void {
     this.#exited = true;
-    if (this.#inFlight > 0 || this.released) return;
+    if (this.#inFlight.size > 0 || this.released) return;
     this.onHangUp?.(osError(`write to ${this.name}`, BROKEN));
   }
 
@@ -47,14 +50,15 @@ export class InputChannel implements Channel {
     const slice = bytes.slice(0, LARGEST_SLICE);
     const pending = this.#pending = { done, length: slice.length };
     const finish = (count: number, error: Error | null): void => {
-      this.#inFlight--;
+      this.#inFlight.delete(writing);
       if (this.#pending !== pending) return;
       this.#pending = undefined;
       done(count, error);
       if (this.#exited) this.childExited();
     };
-    this.#inFlight++;
-    this.#writer.write(slice).then(
+    const writing = this.#write(slice);
+    this.#inFlight.add(writing);
+    writing.then(
       () => finish(slice.length, null),
       (error) => finish(0, netError(`write to ${this.name}`, error)),
     );
@@ -68,7 +72,11 @@ export class InputChannel implements Channel {
 
   async close(): Promise<void> {
     this.cancelWrite();
-    this.released ??= this.#writer.close().catch(() => {});
-    await (this.#inFlight === 0 ? this.released : undefined);
+    this.released ??= Promise.allSettled(this.#inFlight).then(() => this.#writer.close()).catch(
+      () => {},
+    );
+    // A grandchild could hold the pipe for ever and never read it.
+    this.#inFlight.forEach(unrefWrite);
+    if (this.#inFlight.size === 0) await this.released;
   }
 }

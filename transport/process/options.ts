@@ -1,4 +1,6 @@
 import { checkBoolean, checkInteger, checkKeys, checkText, show } from "../../loop/base/checks.ts";
+import { notSupported } from "../../loop/base/errors.ts";
+import { EXTRA_STDIO } from "../deno_internals.ts";
 import type { SubprocessOptions } from "./types.ts";
 
 /**
@@ -48,6 +50,7 @@ export interface SpawnOptions extends SubprocessOptions {
   stdin: Target;
   stdout: Target;
   stderr: Target | typeof STDOUT;
+  passFds: readonly number[];
 }
 
 export const SPAWN_KEYS: readonly string[] = [
@@ -60,9 +63,14 @@ export const SPAWN_KEYS: readonly string[] = [
   "detached",
   "uid",
   "gid",
+  "passFds",
 ];
 const ALIASES = { startnewsession: "detached", user: "uid", group: "gid" };
 const LARGEST_ID = 2 ** 32 - 1;
+/** The first descriptor after the standard streams. */
+export const FIRST_EXTRA_FD = 3;
+/** Deno takes a list with a place for every lower number too. */
+const LAST_EXTRA_FD = 2 ** 20;
 
 function checkTarget(name: string, value: unknown, fallback: Target): Target {
   if (value === undefined) return fallback;
@@ -95,6 +103,19 @@ function checkEnv(env: unknown): Record<string, string> {
   return { ...env };
 }
 
+function checkPassFds(fds: unknown = []): number[] {
+  if (!Array.isArray(fds)) {
+    throw new TypeError(`passFds must be an array of descriptors: got ${show(fds)}`);
+  }
+  if (fds.length > 0 && (Deno.build.os === "windows" || !EXTRA_STDIO)) {
+    throw notSupported("use the option passFds", "it needs Linux or macOS, and a recent Deno");
+  }
+  return Array.from(
+    fds,
+    (fd) => checkInteger("Each of passFds", fd, FIRST_EXTRA_FD, LAST_EXTRA_FD),
+  );
+}
+
 /** Checks options whose keys are `known`. A stream that is left out goes to `fallback`. */
 export function checkSpawnOptions(
   options: SubprocessOptions,
@@ -115,5 +136,6 @@ export function checkSpawnOptions(
     detached: checkBoolean("detached", detached),
     uid: id("uid"),
     gid: id("gid"),
+    passFds: checkPassFds(options.passFds),
   };
 }

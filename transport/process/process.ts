@@ -1,7 +1,8 @@
 import { abortable } from "../../loop/base/abortable.ts";
-import { ByteQueue } from "../../loop/base/byte_queue.ts";
-import { type AbortOptions, show, signalOf } from "../../loop/base/checks.ts";
+import { type AbortOptions, show } from "../../loop/base/checks.ts";
+import { withTimeout } from "../../loop/base/timeout.ts";
 import { StreamConnection } from "../streams/connection.ts";
+import { MORE, type Request } from "../streams/read_buffer.ts";
 import { STREAM_KEYS, streamSettingsOf } from "../streams/settings.ts";
 import type { StreamOptions } from "../streams/types.ts";
 import { checkSpawnOptions, SPAWN_KEYS, type SpawnOptions } from "./options.ts";
@@ -12,12 +13,14 @@ import type { Process, ProcessOutput, SubprocessOptions } from "./types.ts";
 /** Options of a new Process. */
 export interface ProcessOptions extends SubprocessOptions, StreamOptions {}
 
-async function readAll(stream: StreamConnection | null): Promise<Uint8Array<ArrayBuffer> | null> {
-  if (stream === null) return null;
-  const all = new ByteQueue();
-  for (let chunk; (chunk = await stream.read()) !== null;) all.adopt(chunk);
-  return all.take();
-}
+/** Waits for the end of a stream, however long it is, and consumes nothing. */
+const THE_END: Request<void> = {
+  take({ end }) {
+    if (end instanceof Error) throw end;
+    return end ? undefined : MORE;
+  },
+  wanted: () => "all the output",
+};
 
 async function feed(stdin: StreamConnection, input: Uint8Array | string): Promise<void> {
   if (stdin.transport.isClosing()) return;
@@ -33,7 +36,9 @@ class StreamProcess implements Process {
   readonly stdout: StreamConnection | null;
   readonly stderr: StreamConnection | null;
   readonly #transport: ChildTransport;
-  #communication: Promise<ProcessOutput> | undefined;
+  /** Present once `communicate` has closed the input. */
+  #finished: Promise<unknown> | undefined;
+  #output: ProcessOutput | undefined;
 
   constructor(child: Child, settings: StreamOptions) {
     const transport = this.#transport = new ChildTransport(child, {});
@@ -53,18 +58,33 @@ class StreamProcess implements Process {
     return this.#transport.getReturncode();
   }
 
-  async wait(options?: AbortOptions): Promise<number> {
-    return await abortable(this.#transport.exited, signalOf(options));
+  wait(options?: AbortOptions): Promise<number> {
+    const { exited } = this.#transport;
+    return withTimeout(
+      options,
+      `wait for process ${this.pid}`,
+      (signal) => abortable(exited, signal),
+    );
   }
 
-  async communicate(
+  communicate(
     input: Uint8Array | string | null = null,
     options?: AbortOptions,
   ): Promise<ProcessOutput> {
-    const signal = signalOf(options);
-    if (input !== null) this.#checkInput(input);
-    signal?.throwIfAborted();
-    return await abortable(this.#communication ??= this.#communicate(input ?? ""), signal);
+    return withTimeout(options, `communicate with process ${this.pid}`, async (signal) => {
+      const { stdin, stdout, stderr } = this;
+      if (input !== null) this.#checkInput(input);
+      signal?.throwIfAborted();
+      this.#finished ??= Promise.all([stdin && feed(stdin, input ?? ""), this.#transport.closed]);
+      await Promise.all([
+        abortable(this.#finished, signal),
+        ...[stdout, stderr].map((stream) => stream?.buffer.submit(THE_END, undefined, signal)),
+      ]);
+      return this.#output ??= {
+        stdout: stdout && stdout.buffer.bytes.take(),
+        stderr: stderr && stderr.buffer.bytes.take(),
+      };
+    });
   }
 
   sendSignal(signal: Deno.Signal | number): void {
@@ -89,22 +109,12 @@ class StreamProcess implements Process {
       throw new TypeError(`input must be a Uint8Array, a string or null: got ${show(input)}`);
     }
     if (this.stdin === null) throw new TypeError("Cannot send input: start it with stdin: PIPE");
-    if (this.#communication) throw new TypeError("Cannot send input: communicate has closed stdin");
+    if (this.#finished) throw new TypeError("Cannot send input: communicate has closed stdin");
     // Closed by us, and not by the child, whose refusal of input is no error.
     const { transport } = this.stdin;
     if (transport.isClosing() && !transport.failure && this.returncode === null) {
       throw new TypeError("Cannot send input: stdin is closed");
     }
-  }
-
-  async #communicate(input: Uint8Array | string): Promise<ProcessOutput> {
-    const [stdout, stderr] = await Promise.all([
-      readAll(this.stdout),
-      readAll(this.stderr),
-      this.stdin && feed(this.stdin, input),
-      this.#transport.closed,
-    ]);
-    return { stdout, stderr };
   }
 }
 
@@ -128,12 +138,12 @@ function checkOptions(options: ProcessOptions): [SpawnOptions, settings: StreamO
  * ```
  */
 export async function createSubprocessExec(
-  program: string,
+  program: string | URL,
   args: readonly string[] = [],
   options: ProcessOptions = {},
 ): Promise<Process> {
-  const [checked, limit] = checkOptions(options);
-  return new StreamProcess(await spawn(execLaunch(program, args, checked)), limit);
+  const [checked, settings] = checkOptions(options);
+  return new StreamProcess(await spawn(execLaunch(program, args, checked)), settings);
 }
 
 /**
@@ -151,6 +161,6 @@ export async function createSubprocessShell(
   command: string,
   options: ProcessOptions = {},
 ): Promise<Process> {
-  const [checked, limit] = checkOptions(options);
-  return new StreamProcess(await spawn(shellLaunch(command, checked)), limit);
+  const [checked, settings] = checkOptions(options);
+  return new StreamProcess(await spawn(shellLaunch(command, checked)), settings);
 }

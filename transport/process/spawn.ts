@@ -1,9 +1,18 @@
+import { fileURLToPath } from "node:url";
 import { checkText, show } from "../../loop/base/checks.ts";
 import { osError } from "../../loop/base/errors.ts";
 import { netError } from "../../loop/base/net_errors.ts";
+import { EXTRA_STDIO } from "../deno_internals.ts";
 import { InputChannel } from "./input_channel.ts";
 import type { Launch, Relay } from "./launch.ts";
-import { checkArgument, PIPE, type SpawnOptions, STDOUT } from "./options.ts";
+import {
+  checkArgument,
+  DEVNULL,
+  FIRST_EXTRA_FD,
+  PIPE,
+  type SpawnOptions,
+  STDOUT,
+} from "./options.ts";
 import { OutputChannel, type Source, sourceOf } from "./output_channel.ts";
 import { system } from "./system.ts";
 
@@ -21,9 +30,14 @@ const SIGNAL_BASE = 128;
 const UNKNOWN_CODE = 255;
 const STDOUT_FD = 1;
 
+function pathOf(url: URL): string {
+  if (url.protocol === "file:") return fileURLToPath(url);
+  throw new TypeError(`program must be a path or a file: URL: got ${show(url.href)}`);
+}
+
 /** Checks a program and its arguments. */
-export function execLaunch(program: string, args: unknown, options: SpawnOptions): Launch {
-  checkText("program", program);
+export function execLaunch(path: string | URL, args: unknown, options: SpawnOptions): Launch {
+  const program = checkText("program", path instanceof URL ? pathOf(path) : path);
   if (!Array.isArray(args)) {
     throw new TypeError(`args must be an array of strings: got ${show(args)}`);
   }
@@ -58,12 +72,23 @@ function startError({ program, cwd }: Launch, error: unknown): Error {
   return osError(action, { code: "ENOENT", description });
 }
 
+/** The option of `Deno.Command` that leaves each of `fds` open in the child, at the same number. */
+function extraStdioOf(fds: readonly number[]): object {
+  if (fds.length === 0) return {};
+  const stdio = new Array<number | string>(Math.max(...fds) + 1).fill(DEVNULL);
+  for (const fd of fds) stdio[fd] = fd;
+  return { [EXTRA_STDIO!]: stdio.slice(FIRST_EXTRA_FD) };
+}
+
 function start(launch: Launch, relay: Relay | undefined): Child {
-  const { program, stderr, ...options } = launch;
+  const { program, stderr, passFds, ...options } = launch;
   const merged = relay?.fd ?? (launch.stdout === "inherit" ? STDOUT_FD : launch.stdout);
   const outputs = stderr === STDOUT ? { stdout: merged, stderr: merged } : { stderr };
   // Deno takes descriptors too, though its types do not say so.
-  const process = new Deno.Command(program, { ...options, ...outputs } as Deno.CommandOptions)
+  const process = new Deno.Command(
+    program,
+    { ...options, ...outputs, ...extraStdioOf(passFds) } as Deno.CommandOptions,
+  )
     .spawn();
   const name = (stream: string): string => `the ${stream} of ${show(program)}`;
   const output = (stream: "stdout" | "stderr", source?: Source): OutputChannel | null =>
@@ -73,7 +98,7 @@ function start(launch: Launch, relay: Relay | undefined): Child {
   return {
     process,
     channels: [
-      launch.stdin === PIPE ? new InputChannel(process.stdin, name("stdin")) : null,
+      launch.stdin === PIPE ? new InputChannel(process, name("stdin")) : null,
       output("stdout", relay?.output),
       output("stderr"),
     ],

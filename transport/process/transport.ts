@@ -1,6 +1,7 @@
 import { sleep } from "../../loop/base/abortable.ts";
 import { show } from "../../loop/base/checks.ts";
 import { netError } from "../../loop/base/net_errors.ts";
+import { Notifier } from "../../loop/base/notifier.ts";
 import { checkProtocol, ProtocolLink } from "../core/protocol_link.ts";
 import { StreamTransport } from "../core/stream_transport.ts";
 import type { Protocol } from "../core/types.ts";
@@ -11,6 +12,11 @@ import type { SubprocessProtocol, SubprocessTransport } from "./types.ts";
 const GRACE_MS = 1000;
 /** How long an abandoned write is given to fail. A grandchild could hold the pipe for ever. */
 const LAST_WRITE_MS = 250;
+/**
+ * How long the outputs are given to end after the exit, since a grandchild could hold them too. It is
+ * counted in ticks, as nothing can be read while other code holds the thread.
+ */
+const LAST_OUTPUT = { ticks: 20, tickMs: 5 };
 
 /** A child process. Each of its pipes is a stream transport. */
 export class ChildTransport implements SubprocessTransport {
@@ -22,6 +28,7 @@ export class ChildTransport implements SubprocessTransport {
   readonly #child: Child;
   readonly #link: ProtocolLink<SubprocessProtocol>;
   readonly #pipes: (StreamTransport | null)[];
+  readonly #pipeClosed = new Notifier();
   #returncode: number | null = null;
   #closing = false;
   #failure: Error | null = null;
@@ -38,7 +45,7 @@ export class ChildTransport implements SubprocessTransport {
     this.#pipes = child.channels.map((channel, fd) => {
       if (channel === null) return null;
       const { promise, resolve: onClosed } = Promise.withResolvers<void>();
-      pipesClosed.push(promise);
+      pipesClosed.push(promise.then(this.#pipeClosed.notify));
       const direction = fd === 0 ? "write" : "read";
       return new StreamTransport(channel, this.#forwarder(fd), { direction, onClosed });
     });
@@ -137,12 +144,25 @@ export class ChildTransport implements SubprocessTransport {
     };
   }
 
-  #noteExit(returncode: number): number {
+  async #noteExit(returncode: number): Promise<number> {
     this.#returncode = returncode;
     clearTimeout(this.#killTimer);
     this.#child.channels[0]?.childExited();
+    await this.#lastOutput();
     this.#link.call("processExited");
     return returncode;
+  }
+
+  /** Waits for the outputs to end, so that closing in `processExited` loses nothing. */
+  async #lastOutput(): Promise<void> {
+    const outputs = this.#pipes.slice(1);
+    const isReading = (): boolean => outputs.some((pipe) => pipe?.isReading());
+    for (let tick = 0; tick < LAST_OUTPUT.ticks && isReading(); tick++) {
+      await Promise.all(outputs.map((pipe) => pipe?.catchUp()));
+      if (isReading()) {
+        await this.#pipeClosed.wait(LAST_OUTPUT.tickMs, new AbortController().signal);
+      }
+    }
   }
 
   async #finish(): Promise<void> {

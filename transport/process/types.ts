@@ -28,6 +28,8 @@ export interface SubprocessOptions {
   uid?: number;
   /** The group to run it as. POSIX only. */
   gid?: number;
+  /** Descriptors from `node:fs` that stay open in the child, with the same numbers. POSIX only. */
+  passFds?: readonly number[];
 }
 
 /** Ways to signal a child. Each does nothing once it has exited. */
@@ -58,7 +60,7 @@ export interface SubprocessProtocol extends BaseProtocol<SubprocessTransport> {
   pipeDataReceived?(fd: number, bytes: Uint8Array<ArrayBuffer>): void;
   /** One of the pipes closed. A normal end gives null. */
   pipeConnectionLost?(fd: number, error: Error | null): void;
-  /** The child exited. Some of its output may still be on the way. */
+  /** The child exited. What it wrote has been delivered, unless reading is paused. */
   processExited?(): void;
 }
 
@@ -86,7 +88,8 @@ export interface Process extends ProcessSignals, AsyncDisposable {
   wait(options?: AbortOptions): Promise<number>;
   /**
    * Sends `input` and closes `stdin`, reads both outputs into memory, and waits for the exit. Input
-   * that the child does not take is dropped. After an abort, a call with no input carries on.
+   * that the child does not take is dropped. A call that is given up consumes no output, and goes on
+   * sending the input: read the streams, or call it again with no input.
    */
   communicate(input?: Uint8Array | string | null, options?: AbortOptions): Promise<ProcessOutput>;
 }

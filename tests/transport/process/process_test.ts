@@ -7,6 +7,7 @@ import {
 } from "@std/assert";
 import { closeSync, openSync } from "node:fs";
 import { basename, join } from "node:path";
+import { pathToFileURL } from "node:url";
 import {
   createSubprocessExec,
   createSubprocessShell,
@@ -15,7 +16,9 @@ import {
   STDOUT,
 } from "../../../transport/process/mod.ts";
 import { assertSameBytes, decode, MiB, pattern } from "../../support/bytes.ts";
-import { countDescriptors, runScript } from "../../support/script.ts";
+import { keptAfterAbort } from "../../support/cost.ts";
+import { countDescriptors, MOD, runScript } from "../../support/script.ts";
+import { eventually } from "../../support/waiting.ts";
 import { isWindows, posixTest, script, startProcess, STAYS, tempDir } from "./support.ts";
 
 const AREA = JSON.stringify(import.meta.resolve("../../../transport/process/mod.ts"));
@@ -267,4 +270,57 @@ Deno.test("communicate refuses input once stdin has been closed by hand", async 
   await child.stdin!.close();
   const signal = AbortSignal.abort();
   await assertRejects(() => child.communicate("lost", { signal }), TypeError, "stdin is closed");
+});
+
+Deno.test("a communicate that is given up consumes nothing, and stops reading", async () => {
+  await using child = await startProcess(
+    `console.log("first");
+    while (true) await Deno.stdout.write(new Uint8Array(1000).fill(10));`,
+    { stdout: PIPE, limit: 100 },
+  );
+  const { transport } = child.stdout as unknown as { transport: { isReading(): boolean } };
+  await eventually(() => !transport.isReading());
+  await assertRejects(() => child.communicate(null, { timeout: 5 }), DOMException, "timed out");
+  await eventually(() => !transport.isReading());
+  assertEquals(await child.stdout!.readLine(), "first");
+});
+
+Deno.test("waits for a child that are given up leave nothing behind", async () => {
+  await using child = await startProcess(STAYS);
+  const message = `Cannot wait for process ${child.pid}: timed out after 1 ms`;
+  await assertRejects(() => child.wait({ timeout: 1 }), DOMException, message);
+  const kept = await keptAfterAbort((signal) =>
+    Promise.any([child.wait({ signal }), child.communicate(null, { signal })])
+  );
+  assertEquals(kept, 0);
+});
+
+Deno.test("a program can be a file: URL, and no other kind", async () => {
+  const url = pathToFileURL(Deno.execPath());
+  assertEquals(await (await createSubprocessExec(url, script("Deno.exit(3)"))).wait(), 3);
+  await assertRejects(() => createSubprocessExec(new URL("data:,")), TypeError, "file: URL");
+});
+
+posixTest("passFds gives a child those descriptors, and no others", "it is refused", async () => {
+  await using dir = await tempDir();
+  const [withheld, passed] = ["a", "b"].map((name) => openSync(join(dir.path, name), "w"));
+  const command = `echo hello > /dev/fd/${passed}; test -e /dev/fd/${withheld}`;
+  const child = await createSubprocessExec("sh", ["-c", command], { passFds: [passed] });
+  assertEquals(await child.wait(), 1);
+  [withheld, passed].forEach((fd) => closeSync(fd));
+  assertEquals(await Deno.readTextFile(join(dir.path, "b")), "hello\n");
+  for (const [passFds, Class] of [[3, TypeError], [[1], RangeError], [[9999], Error]] as const) {
+    await assertRejects(() => createSubprocessExec("true", [], { passFds } as never), Class);
+  }
+});
+
+posixTest("a grandchild that holds the input does not keep the program alive", "sh", async () => {
+  const source = `import { createSubprocessShell, PIPE } from ${MOD};
+    await using child = await createSubprocessShell(
+      "exec 3<&0; sleep 60 <&3 >/dev/null 2>&1 & echo $!",
+      { stdin: PIPE, stdout: PIPE },
+    );
+    child.stdin.write(new Uint8Array(2 ** 20)).catch(() => {});
+    console.log(await child.stdout.readLine());`;
+  Deno.kill(Number(await runScript(source, ["--allow-run"])));
 });

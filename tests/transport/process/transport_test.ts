@@ -136,3 +136,22 @@ Deno.test("a bad protocol is refused before the program is looked for", async ()
     "processExited",
   );
 });
+
+posixTest("closing in processExited loses no output", "it needs a quick program", async () => {
+  for (let run = 0; run < 60; run++) {
+    let output = "";
+    const lost = Promise.withResolvers();
+    const { transport } = await subprocessExec(
+      () => ({
+        pipeDataReceived: (_fd, bytes) => void (output += new TextDecoder().decode(bytes)),
+        processExited: (): void => transport.close(),
+        connectionLost: lost.resolve,
+      }),
+      "echo",
+      ["last words"],
+      { stderr: run % 4 ? "piped" : "stdout" },
+    );
+    await lost.promise;
+    assertEquals(output, "last words\n");
+  }
+});
