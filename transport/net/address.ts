@@ -15,12 +15,12 @@ export function checkHostname(name: string, value: unknown): string {
   return checkText(name, value).replace(/^\[(.+)\]$/, "$1");
 }
 
-/** Refuses anything but `{ hostname, port }`. One of Deno's own addresses passes. */
+/** Refuses anything but `{ hostname, port }`. What Deno and `getaddrinfo` give passes. */
 export function checkAddress(name: string, value: unknown, use: "bind" | "reach"): Address {
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
     throw new TypeError(`${name} must be { hostname, port }: got ${show(value)}`);
   }
-  const { transport: _, ...address } = value as Partial<Deno.NetAddr>;
+  const { transport: _transport, family: _family, ...address } = value as Record<string, unknown>;
   checkKeys(address, ["hostname", "port"], { host: "hostname", address: "hostname" });
   return {
     hostname: checkHostname(`${name}.hostname`, address.hostname),

@@ -1,15 +1,17 @@
 import { abortable } from "../../loop/base/abortable.ts";
-import { checkText, signalOf } from "../../loop/base/checks.ts";
 import { notSupported } from "../../loop/base/errors.ts";
 import { netError } from "../../loop/base/net_errors.ts";
+import { ABORT_KEYS, withTimeout } from "../../loop/base/timeout.ts";
 import { channelOf, showAddress } from "../../loop/completion/conn_channel.ts";
 import { DirectIo, directIos } from "../../loop/sockets/direct_io.ts";
 import { checkFamily, familyOf, lookUp } from "../../loop/sockets/dns.ts";
+import { checkSocketPath } from "../../loop/sockets/unix_path.ts";
 import { checkAddress, checkHostname, checkPort } from "./address.ts";
 import { type Link, linkOf, nodeLinkOf } from "./link.ts";
 import {
   checkExisting,
   checkSocketKeys,
+  checkTransport,
   has,
   requireAccess,
   requirePosix,
@@ -21,15 +23,16 @@ import type {
   Address,
   ExistingConnectOptions,
   TcpConnectOptions,
+  UnixAddress,
   UnixConnectOptions,
 } from "./types.ts";
 
 export type ConnectOptions = TcpConnectOptions | UnixConnectOptions | ExistingConnectOptions;
 
 const KEYS = {
-  tcp: ["hostname", "port", "family", "localAddr", "tls", "signal"],
-  unix: ["path", "signal"],
-  existing: ["conn", "tls", "signal"],
+  tcp: ["hostname", "port", "family", "localAddr", "tls", "transport"],
+  unix: ["path", "transport"],
+  existing: ["conn", "tls"],
 };
 
 /**
@@ -45,13 +48,28 @@ export async function dial(
   moreKeys: readonly string[] = [],
 ): Promise<Link> {
   const form = has(options, "conn") ? "existing" : kind;
-  const keys = [...KEYS[form], ...moreKeys];
+  const keys = [...KEYS[form], ...ABORT_KEYS, ...moreKeys];
   checkSocketKeys(options, keys, "conn", form === "unix" ? { tls: TLS_NEEDS } : {});
-  const signal = signalOf(options, keys);
-  signal?.throwIfAborted();
-  if (form === "unix") return await dialUnix(options as UnixConnectOptions, signal);
-  if (form === "tcp") return await dialTcp(options as TcpConnectOptions, signal);
-  const { conn, tls } = options as ExistingConnectOptions;
+  checkTransport(options, kind);
+  const target = form === "existing" ? undefined : checkTarget(kind, options);
+  const action = target ? `connect to ${showAddress(target)}` : "make a TLS connection";
+  return await withTimeout(options, action, (signal) => {
+    signal?.throwIfAborted();
+    if (!target) return dialExisting(options as ExistingConnectOptions, signal);
+    if ("path" in target) return dialUnix(target, signal);
+    return dialTcp(target, options as TcpConnectOptions, signal);
+  }, keys);
+}
+
+function checkTarget(kind: "tcp" | "unix", options: object): Address | UnixAddress {
+  const { path, hostname, port } = options as Record<string, unknown>;
+  return kind === "unix"
+    ? { path: checkSocketPath(path) }
+    : { hostname: checkHostname("hostname", hostname), port: checkPort("port", port, "reach") };
+}
+
+async function dialExisting(options: ExistingConnectOptions, signal?: AbortSignal): Promise<Link> {
+  const { conn, tls } = options;
   const settings = await clientTlsOf(tls);
   const link = adopt(conn, settings !== undefined);
   return await (settings ? startTls(link, settings, signal) : ready(link, signal));
@@ -84,8 +102,7 @@ function adopt(conn: Deno.Conn, forTls: boolean): Link {
   return linkOf(conn);
 }
 
-async function dialUnix(options: UnixConnectOptions, signal?: AbortSignal): Promise<Link> {
-  const path = checkText("path", options.path);
+async function dialUnix({ path }: UnixAddress, signal?: AbortSignal): Promise<Link> {
   const action = `connect to ${showAddress({ path })}`;
   requirePosix(action, "Deno has no Unix sockets on Windows");
   const connecting = Deno.connect({ transport: "unix", path }).catch((error) => {
@@ -94,9 +111,11 @@ async function dialUnix(options: UnixConnectOptions, signal?: AbortSignal): Prom
   return linkOf(await abortable(connecting, signal, (late) => late.close()));
 }
 
-async function dialTcp(options: TcpConnectOptions, signal?: AbortSignal): Promise<Link> {
-  const name = checkHostname("hostname", options.hostname);
-  const port = checkPort("port", options.port, "reach");
+async function dialTcp(
+  { hostname: name, port }: Address,
+  options: TcpConnectOptions,
+  signal?: AbortSignal,
+): Promise<Link> {
   let family = checkFamily(options.family);
   const local = options.localAddr === undefined
     ? undefined

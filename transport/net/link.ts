@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import { channelOf, ConnChannel, showAddress } from "../../loop/completion/conn_channel.ts";
 import { addressOf } from "./address.ts";
 import { NodeConn } from "./node_conn.ts";
+import type { UnixAddress } from "./types.ts";
 
 /** A connected socket that has no transport yet. */
 export interface Link {
@@ -30,10 +31,12 @@ export function linkOf(conn: Deno.Conn): Link {
 }
 
 /** A link over a `node:net` socket, which has the options that Deno's own connections lack. */
-export function nodeLinkOf(socket: Socket): Link {
+export function nodeLinkOf(socket: Socket, unixServer?: UnixAddress): Link {
   socket.setNoDelay(true);
-  const peername = { hostname: socket.remoteAddress ?? "", port: socket.remotePort ?? 0 };
-  const sockname = { hostname: socket.localAddress ?? "", port: socket.localPort ?? 0 };
+  const [peername, sockname] = unixServer ? [{ path: "" }, unixServer] : [
+    { hostname: socket.remoteAddress ?? "", port: socket.remotePort ?? 0 },
+    { hostname: socket.localAddress ?? "", port: socket.localPort ?? 0 },
+  ];
   const channel = new ConnChannel(new NodeConn(socket), showAddress(peername));
   return { channel, extra: { socket, peername, sockname } };
 }

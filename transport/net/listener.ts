@@ -1,7 +1,9 @@
-import { sleep } from "../../loop/base/abortable.ts";
+import type { ListenOptions } from "node:net";
+import { onAbort, sleep } from "../../loop/base/abortable.ts";
 import { reportException } from "../../loop/base/exceptions.ts";
 import { netError } from "../../loop/base/net_errors.ts";
 import { showAddress } from "../../loop/completion/conn_channel.ts";
+import { inTurn } from "../../loop/fairness.ts";
 import { lookUp } from "../../loop/sockets/dns.ts";
 import { addressOf } from "./address.ts";
 import { type Link, linkOf, nodeLinkOf } from "./link.ts";
@@ -25,27 +27,29 @@ export interface Listener {
   run(accepted: (link: Link) => void, stop: AbortSignal): Promise<void>;
 }
 
+/** Closes a listener that has not been run. */
+export function closeUnused(listener: Listener): Promise<void> {
+  return listener.run(({ channel }) => void channel.close(), AbortSignal.abort());
+}
+
 function reportFailure(address: Address | UnixAddress, error: unknown): void {
   const exception = netError(`accept on ${showAddress(address)}`, error);
   reportException({ message: "A server could not accept, and will keep trying", exception });
 }
 
-/** One of Deno's listeners. `accepting` is an accept that was begun on it already. */
-export function listenerOf(listener: Deno.Listener, accepting?: Promise<Deno.Conn>): Listener {
+/** One of Deno's listeners. */
+export function listenerOf(listener: Deno.Listener): Listener {
   const address = addressOf(listener.addr);
   return {
     address,
     async run(accepted, stop): Promise<void> {
-      const close = (): void => listener[Symbol.dispose]();
-      if (stop.aborted) return close();
-      stop.addEventListener("abort", close, { once: true });
+      onAbort(stop, () => listener[Symbol.dispose]());
       let retryMs = 0;
       while (!stop.aborted) {
-        const next = accepting ?? listener.accept();
-        accepting = undefined;
         try {
-          accepted(linkOf(await next));
+          accepted(linkOf(await listener.accept()));
           retryMs = 0;
+          await new Promise<void>(inTurn);
         } catch (error) {
           if (stop.aborted || error instanceof Deno.errors.BadResource) return;
           if (CLIENT_GONE.some((Class) => error instanceof Class)) continue;
@@ -66,17 +70,23 @@ export async function listenShared(
 ): Promise<Listener> {
   const hostname = await lookUp(name);
   requireAccess({ hostname, port });
+  return await listenWithNode({ host: hostname, port, backlog, reusePort: true });
+}
+
+/** Listens with `node:net`, which has the options that `Deno.listen` lacks. */
+export async function listenWithNode(options: ListenOptions): Promise<Listener> {
+  const unix = options.path === undefined ? undefined : { path: options.path };
   const { createServer } = await import("node:net");
   const started = Promise.withResolvers<(link: Link) => void>();
   const server = createServer({ allowHalfOpen: true }, (socket) => {
-    const link = nodeLinkOf(socket);
+    const link = nodeLinkOf(socket, unix);
     started.promise.then((accepted) => accepted(link));
   });
   await new Promise<void>((resolve, reject) =>
-    server.once("error", reject).listen({ host: hostname, port, backlog, reusePort: true }, resolve)
+    server.once("error", reject).listen(options, resolve)
   );
   const bound = server.address() as { address: string; port: number };
-  const address = { hostname: bound.address, port: bound.port };
+  const address = unix ?? { hostname: bound.address, port: bound.port };
   server.on("error", (error) => reportFailure(address, error));
   return {
     address,
@@ -86,7 +96,7 @@ export async function listenShared(
       // handle is told to listen once more.
       const { _handle: handle } = server as { _handle?: { listen?(backlog: number): void } };
       while (!stop.aborted) {
-        handle?.listen?.(backlog);
+        handle?.listen?.(options.backlog!);
         await sleep(LONGEST_RETRY_MS, stop);
       }
       // Its callback would wait for every connection too. The socket itself takes one turn.

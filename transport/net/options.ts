@@ -1,4 +1,4 @@
-import { checkKeys, show } from "../../loop/base/checks.ts";
+import { checkChoice, checkKeys, show } from "../../loop/base/checks.ts";
 import { notSupported } from "../../loop/base/errors.ts";
 import { showAddress } from "../../loop/completion/conn_channel.ts";
 import type { Address } from "./types.ts";
@@ -62,13 +62,32 @@ export function requirePosix(action: string, reason: string): void {
   if (Deno.build.os === "windows") throw notSupported(action, reason);
 }
 
+/** Deno's own addresses have a `transport`, which must be the one that is meant. */
+export function checkTransport(options: object, kind: "tcp" | "unix"): void {
+  if (has(options, "transport")) checkChoice("transport", options.transport ?? kind, [kind]);
+}
+
+function netDescriptor(hostname: string, port?: number): Deno.NetPermissionDescriptor {
+  const host = hostname.includes(":") ? `[${hostname}]` : hostname;
+  return { name: "net", host: port === undefined ? host : `${host}:${port}` };
+}
+
+/** Whether the program has net access to one port of a host, or to all. It never prompts. */
+export function hasAccess(hostname: string, port?: number): boolean {
+  try {
+    return Deno.permissions.querySync(netDescriptor(hostname, port)).state === "granted";
+  } catch {
+    // It is not a host's name, which whatever uses it will say.
+    return false;
+  }
+}
+
 /**
  * Throws unless the program has net access to `address`. The `node:` modules throw that where it
  * cannot be caught, or call it "UNKNOWN".
  */
 export function requireAccess({ hostname, port }: Address): void {
-  const host = `${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
-  if (Deno.permissions.requestSync({ name: "net", host }).state === "granted") return;
+  if (Deno.permissions.requestSync(netDescriptor(hostname, port)).state === "granted") return;
   throw new Deno.errors.NotCapable(
     `Requires net access to ${
       showAddress({ hostname, port })

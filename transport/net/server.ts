@@ -1,5 +1,8 @@
+import { abortable } from "../../loop/base/abortable.ts";
+import type { AbortOptions } from "../../loop/base/checks.ts";
 import { debug } from "../../loop/base/debug.ts";
 import { reportException } from "../../loop/base/exceptions.ts";
+import { withTimeout } from "../../loop/base/timeout.ts";
 import type { Link } from "./link.ts";
 import type { Listener } from "./listener.ts";
 import type { Greeter } from "./tls/server.ts";
@@ -36,8 +39,9 @@ export class SocketServer<A> implements Server<A> {
     for (const drop of this.#arriving.keys()) drop.abort();
   }
 
-  waitClosed(): Promise<void> {
-    return this.#closed;
+  waitClosed(options?: AbortOptions): Promise<void> {
+    const action = "wait for the server to close";
+    return withTimeout(options, action, (signal) => abortable(this.#closed, signal));
   }
 
   [Symbol.asyncDispose](): Promise<void> {

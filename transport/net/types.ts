@@ -12,7 +12,7 @@ export interface Address {
 
 /** One end of a Unix socket. */
 export interface UnixAddress {
-  /** The socket's file. It is empty for an end that has none, as a client's usually is. */
+  /** The socket's file, or on Linux an abstract name that starts with "\0". A client's is usually empty. */
   path: string;
 }
 
@@ -46,6 +46,8 @@ export interface ServerTlsOptions extends TlsOptions {
   cert: string;
   /** The private key of `cert`, as PEM text. */
   key: string;
+  /** Requires each client to have a certificate that one of these issued, or is, as PEM text. */
+  caCerts?: readonly string[];
 }
 
 /** Where to connect over TCP. */
@@ -77,7 +79,10 @@ export interface ServerOptions {
 
 /** Where to listen over TCP. */
 export interface TcpServerOptions extends ServerOptions {
-  /** One host or several. Default "0.0.0.0", which is every IPv4 interface. */
+  /**
+   * One host or several. A name stands for all its addresses. The default, "0.0.0.0", is every IPv4
+   * interface, and `["0.0.0.0", "::"]` is every interface of both families.
+   */
   hostname?: string | readonly string[];
   /** The port. With 0, each host takes any free one. */
   port: number;
@@ -85,12 +90,17 @@ export interface TcpServerOptions extends ServerOptions {
   family?: 4 | 6;
   /** How many connections may wait to be accepted. Default 511. */
   backlog?: number;
+  /** Only what Deno does anyway is accepted: true on Linux and macOS, and false on Windows. */
+  reuseAddress?: boolean;
   /** Shares the port with other servers that set this too. Not on Windows. */
   reusePort?: boolean;
 }
 
 /** Which Unix socket to listen on. */
-export interface UnixServerOptions extends ServerOptions, UnixAddress {}
+export interface UnixServerOptions extends ServerOptions, UnixAddress {
+  /** How many connections may wait to be accepted. By default, the most that the system allows. */
+  backlog?: number;
+}
 
 /** A listener that is open already. */
 export interface ExistingServerOptions<A extends Deno.Addr = Deno.Addr> extends ServerOptions {
@@ -105,7 +115,7 @@ export interface Server<A = Address> extends AsyncDisposable {
   /** Stops listening, and drops unfinished TLS handshakes. Connections already made stay open. */
   close(): void;
   /** Resolves when `close` has been called and the addresses are free again. */
-  waitClosed(): Promise<void>;
+  waitClosed(options?: AbortOptions): Promise<void>;
 }
 
 /** Options of `createDatagramEndpoint`. One of the addresses, `family` or `socket` is needed. */

@@ -34,6 +34,8 @@ Deno.test("bad options for a connection are refused by name", async () => {
     [{ ...to, family: 2 }, RangeError, "family must be one of 4, 6"],
     [{ ...to, family: 6 }, TypeError, "is not an IPv6 address"],
     [{ ...to, signal: 5 }, TypeError, "signal must be an AbortSignal"],
+    [{ ...to, timeout: -1 }, RangeError, "timeout must be"],
+    [{ ...to, transport: "udp" }, RangeError, "transport must be"],
     [{ ...to, proto: 6 }, NotSupported, "Deno chooses the protocol"],
     [{ ...to, flags: 1 }, NotSupported, "no flags"],
     [{ ...to, serverHostname: "localhost" }, TypeError, "{ tls: { serverHostname } }"],
@@ -73,18 +75,24 @@ Deno.test("bad options for a server are refused by name", async () => {
     [{ hostname: [HOST, 5], port: 0 }, TypeError, "hostname must be"],
     [{ ...ANY_PORT, backlog: -1 }, RangeError, "backlog"],
     [{ ...ANY_PORT, reusePort: 1 }, TypeError, "reusePort must be true or false"],
-    [{ ...ANY_PORT, reuseAddress: false }, NotSupported, "Deno always sets it"],
+    [{ ...ANY_PORT, reuseAddress: isWindows }, NotSupported, "Deno always sets it"],
     [{ ...ANY_PORT, tls: true }, TypeError, "tls must be { cert, key }"],
     [{ ...ANY_PORT, tls: { key: IDENTITY.key } }, TypeError, "tls.cert"],
     [{ ...ANY_PORT, tls: { ...IDENTITY, cert: broken } }, InvalidData, "Cannot read tls.cert"],
     [{ ...ANY_PORT, tls: { ...IDENTITY, key: CA } }, InvalidData, "Cannot read tls.key"],
     [{ ...ANY_PORT, tls: { ...IDENTITY, cert: CA } }, InvalidData, "not the key of tls.cert"],
-    [{ ...ANY_PORT, tls: { ...IDENTITY, caCerts: [CA] } }, NotSupported, "verify a client"],
+    [
+      { ...ANY_PORT, tls: { ...IDENTITY, caCerts: [broken] } },
+      InvalidData,
+      "Cannot read tls.caCerts",
+    ],
+    [{ ...ANY_PORT, tls: { ...IDENTITY, caCerts: [] } }, TypeError, "tls.caCerts must be"],
+    [{ ...ANY_PORT, transport: "udp" }, RangeError, "transport must be"],
     [{ listener: {} }, TypeError, "listener must be a Deno.Listener"],
   ];
   await assertRefused(createServer, cases);
   await assertRefused(startServer, cases);
-  await assertRefused(createUnixServer, [[{ path: "", backlog: 5 }, NotSupported, "backlog"]]);
+  await assertRefused(createUnixServer, [[{ path: "", backlog: -1 }, RangeError, "backlog"]]);
 });
 
 Deno.test("bad options for a datagram endpoint are refused by name", async () => {

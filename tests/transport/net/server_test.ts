@@ -1,5 +1,6 @@
 import { assert, assertEquals, assertLess, assertRejects, assertStrictEquals } from "@std/assert";
 import { stub } from "@std/testing/mock";
+import dns from "node:dns/promises";
 import {
   createConnection,
   createServer,
@@ -7,6 +8,7 @@ import {
   openConnection,
   startServer,
 } from "../../../mod.ts";
+import { keptAfterAbort } from "../../support/cost.ts";
 import { catchExceptions } from "../../support/recorder.ts";
 import { countDescriptors, MOD, runScript } from "../../support/script.ts";
 import { aWhile, eventually, staysPending } from "../../support/waiting.ts";
@@ -17,12 +19,15 @@ import {
   HOST,
   isLinux,
   isWindows,
+  NAME,
   never,
   refusing,
   testUnless,
 } from "./support.ts";
 
 const NO_REUSE_PORT = isWindows && "Windows has no SO_REUSEPORT";
+const NO_IPV6 = await Promise.try(() => Deno.listen({ hostname: "::1", port: 0 }).close())
+  .then(() => false as const, () => "IPv6 is off");
 const ONE_LOOPBACK = !isLinux && "only Linux has all of 127.0.0.0/8";
 
 for (const reusePort of [false, true]) {
@@ -249,4 +254,77 @@ Deno.test("a server gets the connection that an aborted sockAccept was waiting f
   await assertRejects(() => loop.sockAccept(listener), Deno.errors.Busy, "a server has");
   await using connection = await openConnection(server.addresses[0]);
   assertEquals(await ask(connection, "hello"), "hello");
+});
+
+Deno.test("Deno's own addresses can be listened on and connected to", async () => {
+  await using echo = echoes();
+  const options = { ...ANY_PORT, transport: "tcp", reuseAddress: !isWindows };
+  await using server = await createServer(echo.factory, options);
+  using conn = await Deno.connect(server.addresses[0]);
+  await using connection = await openConnection(conn.remoteAddr);
+  assertEquals(await ask(connection, "hello"), "hello");
+});
+
+Deno.test("a name beside its own address is bound once", async () => {
+  await using server = await createServer(never, { hostname: [NAME, HOST], port: 0 });
+  assertEquals(server.addresses.filter(({ hostname }) => hostname === HOST).length, 1);
+});
+
+testUnless(
+  ONE_LOOPBACK,
+  "a name binds those of its addresses that exist, on one port",
+  async () => {
+    const found = [HOST, "127.0.0.3", "127.0.0.2"].map((address) => ({ address, family: 4 }));
+    using _lookup = stub(dns, "lookup", () => Promise.resolve(found) as never);
+    const { listen } = Deno;
+    using _listen = stub(Deno, "listen", (options: unknown) => {
+      if ((options as Deno.ListenOptions).hostname !== "127.0.0.3") return listen(options as never);
+      throw Object.assign(new Error("Not this machine's"), { code: "EADDRNOTAVAIL" });
+    });
+    await using server = await createServer(never, { hostname: "localhost", port: 0 });
+    const [{ port }] = server.addresses;
+    assertEquals(server.addresses, [{ hostname: HOST, port }, { hostname: "127.0.0.2", port }]);
+  },
+);
+
+testUnless(
+  isWindows && "Wine may have no hosts file",
+  "access to a name alone is enough",
+  async () => {
+    const source = `import { createServer } from ${MOD};
+    await using server = await createServer(() => ({}), { hostname: "localhost", port: 0 });
+    console.log(server.addresses.length);`;
+    for (const flag of ["--allow-net=localhost", "--allow-net=localhost:0"]) {
+      assertEquals(await runScript(source, [flag]), "1");
+    }
+  },
+);
+
+testUnless(NO_IPV6, "one port serves both families", async () => {
+  await using echo = echoes();
+  const hostname = ["0.0.0.0", "::"];
+  const free = Deno.listen({ hostname: "::", port: 0 });
+  const { port } = free.addr;
+  free.close();
+  await using server = await createServer(echo.factory, { hostname, port });
+  assertEquals(server.addresses, hostname.map((hostname) => ({ hostname, port })));
+  for (const hostname of [HOST, "::1"]) {
+    await using connection = await openConnection({ hostname, port });
+    assertEquals(await ask(connection, hostname), hostname);
+  }
+});
+
+Deno.test("waiting for a server to close can time out, and leaves nothing behind", async () => {
+  await using server = await createServer(never, ANY_PORT);
+  await assertRejects(() => server.waitClosed({ timeout: 1 }), DOMException, "timed out");
+  assertEquals(await keptAfterAbort((signal) => server.waitClosed({ signal })), 0);
+});
+
+Deno.test("a connect times out with the address in its message", async () => {
+  using silent = Deno.listen(ANY_PORT);
+  await assertRejects(
+    () => openConnection({ ...silent.addr, tls: true, timeout: 20 }),
+    DOMException,
+    `Cannot connect to "${HOST}:${silent.addr.port}": timed out after 20 ms`,
+  );
 });

@@ -18,6 +18,9 @@ export const IDENTITY = { cert: pem("localhost.pem"), key: pem("localhost.key") 
 export const EXPIRED = { cert: pem("expired.pem"), key: IDENTITY.key };
 /** X.509 v1, in the CA's name but signed by another key. Deno's `node:tls` client accepts it. */
 export const FORGED = { cert: pem("forged.pem"), key: IDENTITY.key };
+export const SELF_SIGNED = { cert: pem("self_signed.pem"), key: IDENTITY.key };
+/** Self-signed with CA:TRUE, as a plain `openssl req -x509` makes it. */
+export const MARKED_AS_CA = { cert: pem("marked_as_ca.pem"), key: IDENTITY.key };
 export const TRUST = { caCerts: [CA] };
 
 /** Declares a test that is left out where `reason` is given. */

@@ -7,12 +7,17 @@ import {
 } from "../../../loop/base/checks.ts";
 import { notSupported, toError } from "../../../loop/base/errors.ts";
 import { checkHostname } from "../address.ts";
-import { has } from "../options.ts";
-import type { ClientTlsOptions, ServerTlsOptions, TlsOptions } from "../types.ts";
+import type { ClientTlsOptions, ServerTlsOptions } from "../types.ts";
 
-const SHARED_KEYS = ["cert", "key", "alpnProtocols", "handshakeTimeout", "shutdownTimeout"];
-const CLIENT_KEYS = [
+const SHARED_KEYS = [
   "caCerts",
+  "cert",
+  "key",
+  "alpnProtocols",
+  "handshakeTimeout",
+  "shutdownTimeout",
+];
+const CLIENT_KEYS = [
   "serverHostname",
   "unsafelyDisableHostnameVerification",
   ...SHARED_KEYS,
@@ -24,6 +29,7 @@ const LONGEST_ALPN_NAME = 255;
 export interface TlsSettings {
   cert?: string;
   key?: string;
+  caCerts?: string[];
   alpnProtocols?: string[];
   handshakeTimeoutMs: number;
   shutdownTimeoutMs: number;
@@ -32,7 +38,6 @@ export interface TlsSettings {
 /** A client's, with the names that Deno gives them. */
 export interface ClientTlsSettings extends TlsSettings {
   hostname: string;
-  caCerts?: string[];
   unsafelyDisableHostnameVerification: boolean;
 }
 
@@ -64,7 +69,6 @@ export async function clientTlsOf(
     ...checkShared(options),
     ...anonymous ? {} : await checkIdentity(options),
     hostname: checkHostname("tls.serverHostname", serverHostname),
-    caCerts: checkAuthorities("tls.caCerts", options.caCerts),
     unsafelyDisableHostnameVerification: checkBoolean(
       "tls.unsafelyDisableHostnameVerification",
       unsafe,
@@ -80,14 +84,16 @@ export async function serverTlsOf(
   if (typeof options !== "object" || options === null) {
     throw new TypeError(`tls must be { cert, key } on a server: got ${kindOf(options)}`);
   }
-  if (has(options, "caCerts")) {
-    throw notSupported("use tls.caCerts on a server", "Deno cannot soundly verify a client");
+  checkKeys(options, SHARED_KEYS, { ca: "caCerts" });
+  // Deno would pass over a damaged one, and so refuse every client.
+  const { X509Certificate } = await import("node:crypto");
+  for (const each of checkAuthorities(options.caCerts) ?? []) {
+    parsePem("tls.caCerts", each, (pem) => new X509Certificate(pem));
   }
-  checkKeys(options, SHARED_KEYS);
   return { ...checkShared(options), ...await checkIdentity(options) };
 }
 
-function checkShared(options: TlsOptions): TlsSettings {
+function checkShared(options: ClientTlsOptions | ServerTlsOptions): TlsSettings {
   const {
     alpnProtocols,
     handshakeTimeout = DEFAULT_TLS.handshakeTimeoutMs,
@@ -102,6 +108,7 @@ function checkShared(options: TlsOptions): TlsSettings {
     });
   return {
     alpnProtocols: names,
+    caCerts: checkAuthorities(options.caCerts),
     handshakeTimeoutMs: checkMilliseconds("tls.handshakeTimeout", handshakeTimeout),
     shutdownTimeoutMs: checkMilliseconds("tls.shutdownTimeout", shutdownTimeout),
   };
@@ -131,9 +138,11 @@ function parsePem<T>(name: string, value: unknown, parse: (pem: string) => T): T
 }
 
 /** Deno would pass over text that holds no certificate, such as a file's name. */
-function checkAuthorities(name: string, value: unknown): string[] | undefined {
+function checkAuthorities(value: unknown): string[] | undefined {
   if (value === undefined) return undefined;
-  return checkList(name, value).map((each) => parsePem(`Each of ${name}`, each, String));
+  return checkList("tls.caCerts", value).map((each) =>
+    parsePem("Each of tls.caCerts", each, String)
+  );
 }
 
 /** A bad pair would otherwise show only as handshakes that fail. */

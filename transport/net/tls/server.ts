@@ -1,6 +1,7 @@
 import type { TLSSocket } from "node:tls";
 import { ConnChannel } from "../../../loop/completion/conn_channel.ts";
 import type { Link } from "../link.ts";
+import { refusal, verifyClient } from "./clients.ts";
 import { TlsConn, Wire } from "./conn.ts";
 import { handshake } from "./handshake.ts";
 import type { TlsSettings } from "./options.ts";
@@ -15,26 +16,23 @@ export type Greeter = (link: Link, signal: AbortSignal) => Link | Promise<Link>;
 export async function tlsGreeter(settings: TlsSettings): Promise<Greeter> {
   // Loaded late, as they take longer to load than all the rest of the package.
   const [tls, { Duplex }] = await Promise.all([import("node:tls"), import("node:stream")]);
-  const { cert, key, alpnProtocols: ALPNProtocols, shutdownTimeoutMs } = settings;
-  // Our own timer ends a slow handshake.
-  const options = { cert, key, ALPNProtocols, handshakeTimeout: 2 ** 31 - 1 };
+  const { cert, key, caCerts, alpnProtocols: ALPNProtocols, shutdownTimeoutMs } = settings;
+  const options = {
+    cert,
+    key,
+    ALPNProtocols,
+    // Ours ends a slow handshake. Deno's timer would keep a failed one's socket until it ran out.
+    handshakeTimeout: -1,
+    ...caCerts && { ca: caCerts, requestCert: true, rejectUnauthorized: true },
+  };
 
-  function shake({ channel, extra }: Link): Promise<Link> {
+  function secure(wire: Wire): Promise<[TLSSocket, TlsConn]> {
     return new Promise((resolve, reject) => {
-      const wire = new Wire(channel, Duplex);
-      const failed = (error: Error): void => {
-        wire.stream.destroy();
-        reject(error);
-      };
-      const secured = (socket: TLSSocket): void => {
-        wire.stream.off("end", ended);
-        resolve({
-          channel: new ConnChannel(new TlsConn(socket, wire), channel.name),
-          extra: { ...extra, ...factsOf(socket) },
-          shutdownTimeoutMs,
-        });
-      };
-      const ended = (): void => failed(new Deno.errors.UnexpectedEof("the client went away"));
+      const ended = (): void => reject(new Deno.errors.UnexpectedEof("the client went away"));
+      const failed = (error: Error, { authorizationError: code }: TLSSocket): void =>
+        reject(code ? refusal(String(code)) : error);
+      // Wrapped at once, so that an error in the same turn has a listener.
+      const secured = (socket: TLSSocket): void => resolve([socket, new TlsConn(socket, wire)]);
       wire.stream.once("end", ended);
       tls.createServer(options, secured).on("tlsClientError", failed).emit(
         "connection",
@@ -42,6 +40,22 @@ export async function tlsGreeter(settings: TlsSettings): Promise<Greeter> {
       );
       wire.feed();
     });
+  }
+
+  async function shake({ channel, extra }: Link): Promise<Link> {
+    const wire = new Wire(channel, Duplex);
+    try {
+      const [socket, conn] = await secure(wire);
+      const peercert = caCerts && { peercert: verifyClient(socket, caCerts) };
+      return {
+        channel: new ConnChannel(conn, channel.name),
+        extra: { ...extra, ...factsOf(socket), ...peercert },
+        shutdownTimeoutMs,
+      };
+    } catch (error) {
+      wire.stream.destroy();
+      throw error;
+    }
   }
 
   return (link, signal) => handshake(link, () => shake(link), settings.handshakeTimeoutMs, signal);

@@ -2,6 +2,7 @@ import type { Socket } from "node:dgram";
 import { abortable } from "../../../loop/base/abortable.ts";
 import { checkBoolean, checkFunction, signalOf } from "../../../loop/base/checks.ts";
 import { netError } from "../../../loop/base/net_errors.ts";
+import { ABORT_KEYS, timeoutOf, withTimeout } from "../../../loop/base/timeout.ts";
 import { showAddress } from "../../../loop/completion/conn_channel.ts";
 import { checkFamily, type Family, familyOf, lookUp } from "../../../loop/sockets/dns.ts";
 import { checkProtocol } from "../../core/protocol_link.ts";
@@ -11,8 +12,8 @@ import { checkExisting, checkSocketKeys, has, requireAccess, takeOver } from "..
 import type { Address, DatagramOptions, DatagramProtocol, DatagramTransport } from "../types.ts";
 import { type Peer, UdpTransport } from "./transport.ts";
 
-const KEYS = ["localAddr", "remoteAddr", "family", "reuseAddress", "allowBroadcast", "signal"];
-const EXISTING_KEYS = ["socket", "signal"];
+const KEYS = ["localAddr", "remoteAddr", "family", "reuseAddress", "allowBroadcast", ...ABORT_KEYS];
+const EXISTING_KEYS = ["socket", ...ABORT_KEYS];
 const REFUSALS = { reusePort: "Deno cannot set it on a UDP socket; see reuseAddress" };
 
 /**
@@ -37,14 +38,19 @@ export async function createDatagramEndpoint<P extends DatagramProtocol>(
   const existing = has(options, "socket");
   const keys = existing ? EXISTING_KEYS : KEYS;
   checkSocketKeys(options, keys, "socket", REFUSALS);
-  const signal = signalOf(options, keys);
-  signal?.throwIfAborted();
+  signalOf(options, keys)?.throwIfAborted();
+  timeoutOf(options);
   if (existing) return await connect(factory, options.socket!, adopt(options.socket!));
 
   const { reuseAddress = false, allowBroadcast = false } = options;
   checkBoolean("reuseAddress", reuseAddress);
   checkBoolean("allowBroadcast", allowBroadcast);
-  const { local, peer } = await abortable(addressesOf(options), signal);
+  const { local, peer } = await withTimeout(
+    options,
+    "look up the addresses of a UDP socket",
+    (signal) => abortable(addressesOf(options), signal),
+    keys,
+  );
   const { createSocket } = await import("node:dgram");
   const socket = createSocket({
     type: familyOf(local.hostname) === 6 ? "udp6" : "udp4",
