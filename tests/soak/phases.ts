@@ -5,6 +5,7 @@ import { crc32 } from "node:zlib";
 import { DisconnectedError, openSerial } from "../../mod.ts";
 import { isWindows, openWire } from "../rigs/pty.ts";
 import { openWirePort } from "../rigs/wine_ports.ts";
+import { abortedWaits, failedHandshakes, type Measure } from "./sockets.ts";
 
 const OPTIONS = { baudRate: 115200 };
 const BLOCK_BYTES = 64 * 1024;
@@ -137,11 +138,17 @@ async function noDescriptors(rounds: number) {
 }
 
 /** Each phase, with its full size. */
-export const PHASES = [
+export const PHASES: {
+  name: string;
+  size: number;
+  run(count: number, measure: Measure): Promise<void>;
+}[] = [
   { name: "opens ended by close, abort and unplug", size: 10_000, run: opens },
   { name: "MiB each way, checksummed", size: 1024, run: transfer },
   { name: "ports at once", size: 256, run: manyPorts },
   { name: "Workers terminated with a port open", size: 50, run: terminatedWorkers },
+  { name: "failed TLS handshakes", size: 12_500, run: failedHandshakes },
+  { name: "waits given up", size: 500_000, run: abortedWaits },
   // A Windows process may have 16 million handles, and Wine's server gives out long before that.
   ...isWindows ? [] : [{ name: "times out of descriptors", size: 100, run: noDescriptors }],
 ];
