@@ -4,8 +4,17 @@ import { C } from "../../ffi/posix/linux_constants.ts";
 import { openSerial } from "../../mod.ts";
 import { Tty } from "../../transport/serial/devices/posix/tty.ts";
 import { ACM, clearWire, FTDI, UART } from "../rigs/qemu_devices.ts";
+import { countDescriptors } from "../support/script.ts";
 import { eventually } from "../support/waiting.ts";
-import { loopBack, nextOf, openRaw, OPTIONS, outputLines, readRegister } from "./support.ts";
+import {
+  loopBack,
+  nextOf,
+  openBoth,
+  openRaw,
+  OPTIONS,
+  outputLines,
+  readRegister,
+} from "./support.ts";
 
 const BREAK_BIT = 0x40;
 const MODEM_INTERRUPT_BIT = 0x08;
@@ -83,6 +92,17 @@ for (const [dtr, rts] of LEVELS) {
     assertEquals(outputLines(), { dtr, rts });
   });
 }
+
+Deno.test("a steady stream, which Deno's reactor takes over, leaves the lines low", async () => {
+  await using ends = await openBoth(UART, { dtr: false, rts: false });
+  const descriptors = countDescriptors();
+  // The reactor has a descriptor of its own.
+  await eventually(async () => {
+    await Promise.all([ends.far.write("x"), ends.port.readExactly(1)]);
+    return countDescriptors() > descriptors;
+  }, 600_000);
+  assertEquals(outputLines(), { dtr: false, rts: false });
+});
 
 for (const hangUpOnClose of [true, false]) {
   Deno.test(`closing ${hangUpOnClose ? "drops" : "can keep"} the lines`, async () => {

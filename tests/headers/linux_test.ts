@@ -1,6 +1,7 @@
 // Every Linux constant and layout in ffi/, against the headers of both architectures.
 
 import { assertEquals } from "@std/assert";
+import { CAPABILITIES, CapData, CapHeader } from "../../ffi/linux/capabilities.ts";
 import { EPOLL, EPOLL_EVENT_OF_ARCH } from "../../ffi/linux/epoll.ts";
 import { Dirent64, FILES } from "../../ffi/linux/files.ts";
 import { C, ERRNO } from "../../ffi/posix/linux_constants.ts";
@@ -30,6 +31,7 @@ for (const [target, arch] of TARGETS) {
     return assertCompiles(target, KERNEL_TTY, {
       ...Object.fromEntries(shared),
       ...tty.TTY,
+      [`${tty.UNUSED_CONTROL_FLAG} & (CBAUD | CIBAUD | CMSPAR | CRTSCTS | 0xfff)`]: 0,
       ...Object.fromEntries([...tty.CODE_OF_RATE].map(([rate, code]) => [`B${rate}`, code])),
       ...layout("struct termios2", tty.Termios2),
       ...layout("struct serial_icounter_struct", tty.SerialIcounter),
@@ -63,6 +65,13 @@ for (const [target, arch] of TARGETS) {
       [`${interrupt.INTERRUPT_SIGNAL} > __SIGRTMIN && ${interrupt.INTERRUPT_SIGNAL} < NSIG`]: 1,
       "sizeof(timer_t)": 8,
       "sizeof(pthread_t)": 8,
+    }));
+
+  Deno.test(`${target}: capabilities`, () =>
+    assertCompiles(target, ["linux/capability.h"], {
+      ...CAPABILITIES,
+      ...layout("struct __user_cap_header_struct", CapHeader),
+      ...layout("struct __user_cap_data_struct", CapData),
     }));
 
   Deno.test(`${target}: inotify and netlink`, () =>

@@ -47,8 +47,6 @@ export class PosixDevice implements SerialDevice {
     this.extra = { fd: tty.fd };
     this.settings = settings;
     this.#countersAtOpen = dialect.counters(tty);
-    // A break lasts for as long as any program has the port open.
-    const endBreakAtExit = atRuntimeEnd(() => this.#inBreak && tty.ask(C.TIOCCBRK));
     this.#queues = dialect.queuesOf(tty, () => this.settings);
     this.channel = posixDriver.attach(tty.fd, {
       name: tty.name,
@@ -61,6 +59,8 @@ export class PosixDevice implements SerialDevice {
         await release();
       },
     });
+    // A break lasts for as long as any program has the port open.
+    const endBreakAtExit = atRuntimeEnd(() => this.#inBreak && tty.ask(C.TIOCCBRK));
   }
 
   async configure(settings: SerialSettings): Promise<void> {
