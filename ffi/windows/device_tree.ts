@@ -40,6 +40,17 @@ export const DevInfoData = struct({
   Reserved: "u64",
 });
 
+/** `SP_DEVICE_INTERFACE_DATA` */
+export const InterfaceData = struct({
+  cbSize: "u32",
+  InterfaceClassGuid: 16,
+  Flags: "u32",
+  Reserved: "u64",
+});
+
+/** `SP_DEVICE_INTERFACE_DETAIL_DATA_W`, whose path runs on past its end. */
+export const InterfaceDetail = struct({ cbSize: "u32", DevicePath: 2 });
+
 /** `DEVPROPKEY` */
 export const DevPropKey = struct({ fmtid: 16, pid: "u32" });
 
@@ -75,6 +86,18 @@ const SETUPAPI = {
   },
   // BOOL SetupDiEnumDeviceInfo(HDEVINFO set, DWORD index, SP_DEVINFO_DATA *device)
   SetupDiEnumDeviceInfo: { parameters: ["u64", "u32", "buffer"], result: "i32" },
+  // BOOL SetupDiEnumDeviceInterfaces(HDEVINFO set, SP_DEVINFO_DATA *device, const GUID *class,
+  //   DWORD index, SP_DEVICE_INTERFACE_DATA *interface)
+  SetupDiEnumDeviceInterfaces: {
+    parameters: ["u64", "buffer", "buffer", "u32", "buffer"],
+    result: "i32",
+  },
+  // BOOL SetupDiGetDeviceInterfaceDetailW(HDEVINFO set, SP_DEVICE_INTERFACE_DATA *interface,
+  //   SP_DEVICE_INTERFACE_DETAIL_DATA_W *detail, DWORD size, DWORD *needed, SP_DEVINFO_DATA *device)
+  SetupDiGetDeviceInterfaceDetailW: {
+    parameters: ["u64", "buffer", "buffer", "u32", "pointer", "pointer"],
+    result: "i32",
+  },
   // HKEY SetupDiOpenDevRegKey(HDEVINFO set, SP_DEVINFO_DATA *device, DWORD scope, DWORD profile,
   //   DWORD keyType, REGSAM access)
   SetupDiOpenDevRegKey: {

@@ -1,4 +1,5 @@
 import type { OsFailure } from "../failure.ts";
+import { Library } from "../library.ts";
 
 /** Each NTSTATUS that we know: its value, the Win32 error that it becomes, and that in words. */
 const KNOWN = {
@@ -66,11 +67,27 @@ export function isError(status: number): boolean {
   return status >= FIRST_ERROR;
 }
 
+// ULONG RtlNtStatusToDosError(NTSTATUS status)
+const TABLE = { RtlNtStatusToDosError: { parameters: ["u32"], result: "u32" } } as const;
+const translation = new Library("ntdll.dll", TABLE);
+
+/** What `RtlNtStatusToDosError` gives for a status that has no Win32 error. */
+export const ERROR_MR_MID_NOT_FOUND = 317;
+
+/** Other programs show the Win32 error, so that is the number which people search for. */
+function describeUnknown(status: number): string {
+  const description = "the driver reported a failure";
+  if (Deno.build.os !== "windows") return description;
+  using _hold = translation.hold();
+  const error = translation.symbols.RtlNtStatusToDosError(status);
+  const known = error !== ERROR_MR_MID_NOT_FOUND && error !== status;
+  return known ? `${description}, Windows error ${error}` : description;
+}
+
 /** Describes a status that is not a success. */
 export function failureOf(status: number): OsFailure {
   const known = Object.values(KNOWN).find(([value]) => value === status);
-  return known ? { code: known[1], description: known[2] } : {
-    code: `NTSTATUS 0x${status.toString(16).toUpperCase()}`,
-    description: "the driver reported a failure",
-  };
+  if (known) return { code: known[1], description: known[2] };
+  const code = `NTSTATUS 0x${status.toString(16).toUpperCase()}`;
+  return { code, description: describeUnknown(status) };
 }

@@ -1,19 +1,22 @@
 // `deno task loopback PORT`: checks a real adapter that has TX wired to RX and RTS to CTS.
 
 import { show } from "../../loop/base/checks.ts";
+import { windowsDriver } from "../../loop/completion/windows/driver.ts";
+import { nativeKernel } from "../../loop/completion/windows/native_kernel.ts";
 import { listPorts, openSerial, type SerialPort } from "../../mod.ts";
 import manifest from "../../deno.json" with { type: "json" };
+import { BAUD_RATE, posixTraits, showTraits } from "./traits.ts";
+import { windowsTraits } from "./windows_traits.ts";
 
-const BAUD_RATE = 115200;
 const BYTES_PER_SECOND = BAUD_RATE / 10;
 /** How long a byte or a change of line may take to come back. */
-const CLEANUP_TIMEOUT_MS = 2000;
+const ECHO_TIMEOUT_MS = 2000;
 const NO_WIRE = "Is TX wired to RX?";
 
 /** A check that passes may give a figure. */
 type Check = (port: SerialPort) => Promise<string | void>;
 
-const soon = () => ({ signal: AbortSignal.timeout(CLEANUP_TIMEOUT_MS) });
+const soon = () => ({ signal: AbortSignal.timeout(ECHO_TIMEOUT_MS) });
 const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 const noise = (length: number) => crypto.getRandomValues(new Uint8Array(length));
 
@@ -142,6 +145,14 @@ async function describe(path: string) {
   return `${show(path)}, USB ${ids.join(":")} ${show(info.product ?? "")}`;
 }
 
+async function traitsOf(path: string) {
+  if (Deno.build.os === "windows" && !path.includes("://")) {
+    return await windowsTraits(path, { kernel: nativeKernel, driver: windowsDriver });
+  }
+  await using port = await openSerial(path, { baudRate: BAUD_RATE });
+  return await posixTraits(port);
+}
+
 if (Deno.args.length !== 1 || Deno.args[0].startsWith("-")) {
   console.error("Usage: deno task loopback PORT\nWire TX to RX and RTS to CTS, and nothing else.");
   Deno.exit(2);
@@ -151,10 +162,13 @@ const print = (line: string) => console.log("%s", line);
 print(`Proactor ${manifest.version}, Deno ${Deno.version.deno}, ${Deno.build.target}`);
 print(`Port ${await describe(path)}`);
 const tally = { "ok": 0, "n/a": 0, "FAILED": 0 };
+/** Whether the first check passed, without which no trait can be found. */
+let echoes: boolean | undefined;
 try {
   for (const [name, check] of Object.entries(CHECKS)) {
     const [verdict, detail] = await run(path, check);
     tally[verdict]++;
+    echoes ??= verdict === "ok";
     print(`${verdict.padEnd(7)}${name}${detail ? `: ${detail}` : ""}`);
     // With no wire at all, the other checks would only say so again.
     if (tally.ok === 0 && detail?.endsWith(NO_WIRE)) break;
@@ -162,6 +176,11 @@ try {
 } catch (error) {
   tally.FAILED++;
   print(`FAILED open: ${(error as Error).message}`);
+}
+if (echoes) {
+  print("Traits of the driver, for a model of it:");
+  const failed = (error: Error) => [`  They could not be found: ${error.message}`];
+  for (const line of await traitsOf(path).then(showTraits, failed)) print(line);
 }
 print(`${tally.ok} passed, ${tally.FAILED} failed, ${tally["n/a"]} not supported by this port`);
 Deno.exit(tally.FAILED > 0 ? 1 : 0);

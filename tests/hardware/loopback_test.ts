@@ -1,8 +1,10 @@
-import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { assertEquals, assertLess, assertMatch, assertStringIncludes } from "@std/assert";
 import { fileURLToPath } from "node:url";
-import { openWire } from "../rigs/pty.ts";
+import { isWindows, openWire } from "../rigs/pty.ts";
 import { decode } from "../support/bytes.ts";
+import { modelTest } from "../transport/serial/devices/windows/scripted_port.ts";
 import { wireTest } from "../transport/serial/subject.ts";
+import { windowsTraits } from "./windows_traits.ts";
 
 async function loopback(...args: string[]) {
   const program = fileURLToPath(import.meta.resolve("./loopback.ts"));
@@ -32,6 +34,7 @@ wireTest(
     assertMatch(output, /^Proactor \d\S+, Deno \d/);
     assertMatch(output, /^ok +32 KiB at once: \d+ bytes\/s/m);
     assertMatch(output, /^n\/a +RTS reaches CTS: .*no modem lines/m);
+    assertMatch(output, isWindows ? /^ {2}readTimeouts: "literal",$/m : /^ {2}rounds: \{ \},$/m);
   },
 );
 
@@ -55,4 +58,21 @@ Deno.test("the loopback check needs a port that exists", async () => {
   assertEquals([none.code, missing.code], [2, 1]);
   assertStringIncludes(none.output, "Usage");
   assertMatch(missing.output, /^FAILED open: .*no such port/m);
+});
+
+modelTest("the loopback check finds the traits that the model was given", async (port) => {
+  const { kernel, traits } = port;
+  port.overruns = traits.paced;
+  (async () => {
+    while (true) await port.write(await port.read(Infinity));
+  })();
+  const { latencyMs, chipBuffer, refuses, ...exact } = await windowsTraits("COM12", {
+    kernel,
+    driver: kernel.driver,
+  });
+  assertEquals({ ...traits, ...exact }, traits);
+  assertEquals({ ...traits.refuses, ...refuses }, traits.refuses);
+  assertLess(Math.abs(latencyMs! - traits.latencyMs), 0.3);
+  if (traits.paced) assertLess(Math.abs(chipBuffer! - traits.chipBuffer), 200);
+  assertLess(traits.refuses.GET_COMMSTATUS ? 7 : 9, Object.keys(exact).length);
 });

@@ -12,6 +12,8 @@ Deno.test("windows: the device tree's constants and layouts", () =>
   assertCompiles("windows", HEADERS, {
     ...tree.PNP,
     ...layout("SP_DEVINFO_DATA", tree.DevInfoData),
+    ...layout("SP_DEVICE_INTERFACE_DATA", tree.InterfaceData),
+    ...layout("SP_DEVICE_INTERFACE_DETAIL_DATA_W", tree.InterfaceDetail),
     ...layout("DEVPROPKEY", tree.DevPropKey),
     ...layout("CM_NOTIFY_FILTER", tree.NotifyFilter),
   }));

@@ -3,7 +3,13 @@
 import { OverlappedEntry, WIN32 } from "../../ffi/windows/kernel32.ts";
 import * as nt from "../../ffi/windows/ntdll.ts";
 import * as serial from "../../ffi/windows/serial.ts";
-import { failureOf, isError, isSuccess, STATUS } from "../../ffi/windows/status.ts";
+import {
+  ERROR_MR_MID_NOT_FOUND,
+  failureOf,
+  isError,
+  isSuccess,
+  STATUS,
+} from "../../ffi/windows/status.ts";
 import { assertCompiles } from "./compile.ts";
 import { layout } from "./layout.ts";
 
@@ -17,6 +23,7 @@ Deno.test("windows: status codes, their classes and their Win32 names", () => {
   const statuses = Object.entries(STATUS);
   return assertCompiles("windows", ["ntdef.h", "ntstatus.h", "winerror.h"], {
     ...spelled("(ULONG)STATUS_$", STATUS),
+    ERROR_MR_MID_NOT_FOUND,
     ...Object.fromEntries(statuses.flatMap(([name, status]) => [
       [`NT_SUCCESS(STATUS_${name})`, Number(isSuccess(status))],
       [`NT_ERROR(STATUS_${name})`, Number(isError(status))],

@@ -1,5 +1,6 @@
 // `deno task simulate [COUNT] [FIRST]` plays COUNT seeds from FIRST on.
 
+import { playSeeds } from "../exchanges/simulate.ts";
 import { simulate } from "./simulate.ts";
 
 const [count = 100_000, first = 0] = Deno.args.map(Number);
@@ -15,3 +16,4 @@ for (let played = 1; played <= count; played++) {
     console.log(`${played} seeds passed, ${bytes} bytes checked`);
   }
 }
+console.log(`${count} seeds of exchanges passed:`, await playSeeds(first, count));

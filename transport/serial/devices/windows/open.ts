@@ -23,7 +23,7 @@ export interface WindowsSystem {
 }
 
 /** `COM12`, `COM12:` and `\\.\COM12` are all `\??\COM12` to the kernel. */
-function ntPath(path: string): string {
+export function ntPath(path: string): string {
   return `\\??\\${path.replace(/^[\\/]{2}[.?][\\/]/, "").replace(/^(COM\d+):$/i, "$1")}`;
 }
 

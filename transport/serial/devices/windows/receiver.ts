@@ -137,7 +137,8 @@ export class Receiver {
     if (!isError(status)) this.#count += count;
     if (status === STATUS.CANCELLED) return this.#gotAborted();
     if (!isSuccess(status)) return this.#end(status);
-    if (this.#count > 0) return this.step === "one byte" ? this.#askStatus() : this.#end();
+    const mayHaveMore = this.step === "one byte" && !this.#purged;
+    if (this.#count > 0) return mayHaveMore ? this.#askStatus() : this.#end();
     this.#honoursTimeouts = true;
     // Some drivers complete every read with nothing once the device is gone.
     if (++this.#emptyReads >= MOST_EMPTY_READS) this.#askStatus();

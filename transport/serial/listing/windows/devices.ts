@@ -5,6 +5,8 @@ import {
   DevInfoData,
   guidBytes,
   GUIDS,
+  InterfaceData,
+  InterfaceDetail,
   PNP,
   type PROPERTIES,
   propertyKey,
@@ -21,6 +23,8 @@ import { fromWide } from "../../../../ffi/windows/wide.ts";
 
 /** In UTF-16 units. A USB string has at most 126. */
 const LONGEST_PROPERTY = 512;
+/** In UTF-16 units: a device id, a GUID and a reference string. */
+const LONGEST_PATH = 1024;
 /** A port is never further than this from its USB device. */
 const MOST_ANCESTORS = 4;
 
@@ -38,8 +42,9 @@ export interface DeviceNode {
   reportedName?: string;
 }
 
-/** A device that is present and has a port name. */
+/** A device that is present and is a port. */
 export interface PortDevice {
+  /** Such as `COM3`. An on-board UART under SerCx2 has none, and goes by its interface's path. */
   portName: string;
   /** The device, then its parent, and so on. */
   lineage: DeviceNode[];
@@ -94,6 +99,24 @@ function describe(device: number, portName: string): PortDevice {
   };
 }
 
+/** The paths of a device's interfaces of one class. */
+function interfacePaths(set: bigint, device: Uint8Array, guid: string): string[] {
+  const { SetupDiEnumDeviceInterfaces, SetupDiGetDeviceInterfaceDetailW } = setupapi.symbols;
+  const data = Object.assign(InterfaceData.create(), { cbSize: InterfaceData.size }).bytes;
+  const paths: string[] = [];
+  for (
+    let index = 0;
+    SetupDiEnumDeviceInterfaces(set, device, guidBytes(guid), index, data);
+    index++
+  ) {
+    const detail = new Uint8Array(LONGEST_PATH * Uint16Array.BYTES_PER_ELEMENT);
+    InterfaceDetail.view(detail).cbSize = InterfaceDetail.size;
+    if (!SetupDiGetDeviceInterfaceDetailW(set, data, detail, detail.length, null, null)) continue;
+    paths.push(fromWide(new Uint16Array(detail.buffer, InterfaceDetail.offsets.DevicePath)));
+  }
+  return paths;
+}
+
 async function presentIn(guid: string, flags: number): Promise<PortDevice[]> {
   const calls = setupapi.symbols;
   const set = await calls.SetupDiGetClassDevsW(
@@ -116,9 +139,15 @@ async function presentIn(guid: string, flags: number): Promise<PortDevice[]> {
       PNP.DIREG_DEV,
       REGISTRY.KEY_QUERY_VALUE,
     );
-    if (key === WIN32.INVALID_HANDLE_VALUE) continue;
-    const portName = [...takeTextValues(key)].find(([name]) => /^PortName$/i.test(name))?.[1];
-    if (portName) found.push(describe(device.DevInst, portName));
+    const values = key === WIN32.INVALID_HANDLE_VALUE ? [] : [...takeTextValues(key)];
+    const portName = values.find(([name]) => /^PortName$/i.test(name))?.[1];
+    const byInterface = !portName && flags & PNP.DIGCF_DEVICEINTERFACE;
+    const names = byInterface
+      ? interfacePaths(set, device.bytes, guid)
+      : portName
+      ? [portName]
+      : [];
+    for (const name of names) found.push(describe(device.DevInst, name));
   }
   return found;
 }

@@ -19,7 +19,6 @@ function usbIdentity({ lineage, manufacturer, description }: PortDevice): Partia
     const { part, isWhole, ...ids } = usb;
     identity = {
       ...ids,
-
       serialNumber: ids.serialNumber ?? identity.serialNumber,
       manufacturer,
       product: reportedName ?? identity.product ?? description,
@@ -42,7 +41,8 @@ export function portsOf({ present, published }: Devices): ListedPort[] {
   for (const device of present) {
     const { portName: path, arrival } = device;
     if (device.hasProblem || NOT_SERIAL.test(path)) continue;
-    const settling = !running.has(fold(path));
+    // Only names are published, never the paths of interfaces.
+    const settling = !running.has(fold(path)) && !path.startsWith("\\");
     ports.set(fold(path), { path, ...usbIdentity(device), arrival, settling });
   }
   return [...ports.values()];

@@ -262,6 +262,7 @@ export abstract class DriverModel implements ScriptedDevice {
     } else if (subject === "QUEUE_SIZE" && this.traits.resizable) {
       const size = this.inputQueue = Math.max(this.inputQueue, SerialQueueSize.view(input).InSize);
       this.handflow = Object.assign(this.handflow, { XonLimit: size / 2, XoffLimit: size / 8 });
+      this.runAgain();
     } else if (subject === "HANDFLOW") {
       const { ControlHandShake, FlowReplace } = this.handflow = SerialHandflow.view(input);
       this.lines.dtr = (ControlHandShake & (SERIAL.DTR_CONTROL | SERIAL.DTR_HANDSHAKE)) > 0;

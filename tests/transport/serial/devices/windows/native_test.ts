@@ -2,6 +2,7 @@
 
 import { assertEquals, assertInstanceOf, assertLess, assertRejects } from "@std/assert";
 import { spy } from "@std/testing/mock";
+import { failureOf } from "../../../../../ffi/windows/status.ts";
 import { Driver } from "../../../../../loop/completion/driver.ts";
 import { IocpBackend } from "../../../../../loop/completion/windows/backend.ts";
 import { CompletionPort } from "../../../../../loop/completion/windows/completion_port.ts";
@@ -50,6 +51,30 @@ Deno.test({
     await Deno.remove(folder, { recursive: true });
     await assertRejects(() => openSerial("C".repeat(40_000), OPTIONS), Deno.errors.NotFound);
   },
+});
+
+Deno.test({
+  name: "Windows: a status that we do not know gives its Win32 number, if it has one",
+  ignore: !isWindows,
+  fn() {
+    const STATUS_CRC_ERROR = 0xC000003F;
+    assertEquals(failureOf(STATUS_CRC_ERROR), {
+      code: "NTSTATUS 0xC000003F",
+      description: "the driver reported a failure, Windows error 23",
+    });
+    assertEquals(failureOf(0xC0000AAA).description, "the driver reported a failure");
+  },
+});
+
+wineTest("the handle that getExtraInfo gives is the port's", async () => {
+  await using link = await openPort({ baudRate: 19200 });
+  const library = Deno.dlopen("kernel32.dll", {
+    GetCommState: { parameters: ["u64", "buffer"], result: "i32" },
+  });
+  const dcb = new Uint32Array(7).fill(28, 0, 1);
+  library.symbols.GetCommState(link.port.transport.getExtraInfo("handle") as bigint, dcb);
+  library.close();
+  assertEquals(dcb[1], 19200);
 });
 
 wineTest("4 MiB each way at once arrives intact over COM12, with --allow-ffi alone", async () => {

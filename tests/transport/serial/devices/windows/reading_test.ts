@@ -103,6 +103,14 @@ modelTest("discarding input never hangs, keeps an old byte or takes a new one", 
   }
 });
 
+modelTest("a byte that is on its way as input is discarded does not come later", async (port) => {
+  await using link = await settled(port);
+  await port.write(encode("s"));
+  await link.transport.discard("input");
+  await port.write(encode("reply"));
+  assertEquals(decode(await link.recorder.received(5)), "reply");
+}, [MODELS.RDP, { ...WINE, name: "distant Wine", pends: true, latencyMs: 5 }]);
+
 modelTest("catching up gives all that the driver had, and waits for no more", async (port) => {
   for (const batchMs of [0, 500]) {
     await using link = await settled(port, { batchMs });

@@ -172,14 +172,14 @@ const VIRTUAL_SERIAL_2: Traits = {
   refuses: Object.fromEntries(NOT_IN_THE_SAMPLE.map((name) => [name, STATUS.INVALID_PARAMETER])),
 };
 
-/** Measured under Wine 10, on a pty. */
+/** Measured with `deno task loopback` under Wine 10, on a pty. */
 const WINE: Traits = {
   ...IDEAL,
   name: "Wine",
-  inputQueue: 4096,
+  inputQueue: 4095,
   outQueue: "chip",
   readTimeouts: "literal",
-  refuses: { SET_QUEUE_SIZE: STATUS.INVALID_PARAMETER, GET_MODEMSTATUS: STATUS.NOT_SUPPORTED },
+  refuses: { GET_MODEMSTATUS: STATUS.NOT_SUPPORTED, CLR_DTR: STATUS.NOT_SUPPORTED },
 };
 
 export const MODELS = {

@@ -84,6 +84,12 @@ Deno.test("Windows: each usable port is listed once, virtual ones too", () => {
   assertEquals(ports.filter(({ settling }) => settling).map(({ path }) => path), ["COM5"]);
 });
 
+Deno.test("Windows: an on-board UART with no COM name is listed by its interface path", () => {
+  const path = String.raw`\\?\acpi#int34ba#1#{86e0d1e0-8089-11d0-9ce4-08003e301f73}`;
+  const [port] = portsOf({ present: [device(path, "ACPI\\INT34BA\\1")], published: new Map() });
+  assertEquals([infoOf(port), port.settling], [{ path }, false]);
+});
+
 const usbId = fc.integer({ min: 0, max: 0xffff });
 
 Deno.test("Windows: a device id gives back what it was made from", () => {

@@ -49,3 +49,22 @@ Deno.test("a virtual port with no device behind it comes and goes", { ignore }, 
   assertEquals((await events.next()).value, { type: "disconnect", port: { path: "CNCA0" } });
   await events.return!();
 });
+
+Deno.test(
+  "a UART with an interface and no COM name is listed by its path",
+  { ignore },
+  async () => {
+    const guid = "{86e0d1e0-8089-11d0-9ce4-08003e301f73}";
+    const path = `\\\\?\\ACPI#INT34BA#1#${guid}`;
+    const interfaces = `HKLM\\SYSTEM\\CurrentControlSet\\Control\\DeviceClasses\\${guid}`;
+    const key = `${interfaces}\\##?#ACPI#INT34BA#1#${guid}`;
+    await set(`${ENUM}\\ACPI\\INT34BA\\1`, "ClassGUID", "{4d36e97d-e325-11ce-bfc1-08002be10318}");
+    await set(key, "DeviceInstance", "ACPI\\INT34BA\\1");
+    await set(`${key}\\#`, "SymbolicLink", path);
+    await reg("add", `${key}\\#\\Control`, "/v", "Linked", "/t", "REG_DWORD", "/d", "1");
+    const listed = (await listPorts()).map((port) => port.path.toUpperCase());
+    await reg("delete", interfaces);
+    await reg("delete", `${ENUM}\\ACPI\\INT34BA`);
+    assertEquals(listed, ["COM3", "COM4", path.toUpperCase()]);
+  },
+);
