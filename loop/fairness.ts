@@ -12,6 +12,9 @@ const SLICE_MS = 3;
  */
 const TURNS_PER_POLL = 68;
 
+const PORTION = { least: 4 * 1024, most: 256 * 1024 };
+
+let portionBytes = PORTION.most;
 const waiting = new LinkedQueue<() => void>();
 let serving = false;
 /** Undefined until something completes in this turn of the event loop. */
@@ -38,6 +41,11 @@ export function inTurn(complete: () => void): void {
   if (!serving) serve();
 }
 
+/** The most input to hand over at once. It shrinks while consumers run far over their slice. */
+export function portion(): number {
+  return portionBytes;
+}
+
 function hasTime(): boolean {
   if (sliceEndMs !== undefined) return performance.now() < sliceEndMs;
   sliceEndMs = performance.now() + SLICE_MS;
@@ -46,7 +54,10 @@ function hasTime(): boolean {
 }
 
 function endSlice(): void {
-  if (!serving) sliceEndMs = undefined;
+  const overrunMs = performance.now() - sliceEndMs!;
+  sliceEndMs = undefined;
+  if (overrunMs > SLICE_MS) portionBytes = Math.max(portionBytes / 4, PORTION.least);
+  else if (overrunMs < SLICE_MS / 3) portionBytes = Math.min(2 * portionBytes, PORTION.most);
 }
 
 async function serve(): Promise<void> {
@@ -59,7 +70,7 @@ async function serve(): Promise<void> {
       // Most of what a completion costs is in the promise continuations that it sets off.
       await new Promise((resolve) => setImmediate(resolve));
     } while (waiting.size > 0 && hasTime());
+    endSlice();
   }
   serving = false;
-  sliceEndMs = undefined;
 }

@@ -3,7 +3,7 @@ import { show } from "../base/checks.ts";
 import { usedAfterClose } from "../base/errors.ts";
 import { netError } from "../base/net_errors.ts";
 import type { Channel, ReadDone, WriteDone } from "./channel.ts";
-import { inTurn, polled } from "../fairness.ts";
+import { inTurn, polled, portion } from "../fairness.ts";
 
 /** A pending read pins its buffer, so a quiet connection reads into a small one. */
 const SMALLEST_READ = 2 * 1024;
@@ -92,7 +92,7 @@ export class ConnChannel implements Channel {
 
   async catchUp(): Promise<void> {
     if (this.#reader && !this.#hasResult) await polled();
-    this.#deliver();
+    this.#deliver(Infinity);
   }
 
   cancelRead(): void {
@@ -186,13 +186,13 @@ export class ConnChannel implements Channel {
     this.#deliver();
   };
 
-  readonly #deliver = (): void => {
+  readonly #deliver = (most = portion()): void => {
     const done = this.#reader;
     if (!done || !this.#hasResult) return;
     this.#reader = undefined;
     const input = this.#input;
     if (input === null) return done(null, null);
-    const max = this.#readMax;
+    const max = Math.min(this.#readMax, most);
     this.#input = input.length > max ? input.subarray(max) : NO_BYTES;
     const whole = input.length <= max && input.byteOffset === 0;
     done(whole ? input : input.slice(0, max), this.#readError);

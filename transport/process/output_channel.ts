@@ -1,7 +1,7 @@
 import { NO_BYTES } from "../../loop/base/byte_queue.ts";
 import { netError } from "../../loop/base/net_errors.ts";
 import type { Channel, ReadDone } from "../../loop/completion/channel.ts";
-import { inTurn, polled } from "../../loop/fairness.ts";
+import { inTurn, polled, portion } from "../../loop/fairness.ts";
 
 /** Where a child's output comes from. */
 export interface Source {
@@ -53,7 +53,7 @@ export class OutputChannel implements Channel {
 
   async catchUp(): Promise<void> {
     if (this.#done && this.#result === undefined) await polled();
-    this.#deliver();
+    this.#deliver(Infinity);
   }
 
   cancelRead(): void {
@@ -85,13 +85,15 @@ export class OutputChannel implements Channel {
     if (this.#done) inTurn(this.#deliver);
   }
 
-  readonly #deliver = (): void => {
-    const [done, result, max] = [this.#done, this.#result, this.#max];
+  readonly #deliver = (most = portion()): void => {
+    const [done, result, max] = [this.#done, this.#result, Math.min(this.#max, most)];
     if (!done || result === undefined) return;
     this.#done = this.#result = undefined;
     if (result instanceof Error) return done(NO_BYTES, result);
-    if (result === null || result.length <= max) return done(result, null);
-    this.#result = result.slice(max);
+    if (result === null || (result.length <= max && result.byteOffset === 0)) {
+      return done(result, null);
+    }
+    if (result.length > max) this.#result = result.subarray(max);
     done(result.slice(0, max), null);
   };
 }

@@ -80,6 +80,6 @@ Deno.test("a connection that goes quiet reads into a small buffer again", async 
     ...stalledConn(),
     read: ({ length }) => Promise.resolve(Math.min(length, counts[sizes.push(length) - 1])),
   }, "test");
-  for (const _ of counts) await read(channel, Infinity);
+  while (sizes.length < counts.length) await read(channel, Infinity);
   assertEquals(sizes.map((size) => size / KiB), [2, 8, 32, 128, 256, 256, 2]);
 });
