@@ -111,17 +111,28 @@ export class StreamTransport implements Transport {
     this.#marks.rose(this.outbox.size);
   }
 
+  /** Gives the channel what it takes at once, and gives the count. It never fails. */
+  tryWrite(bytes: Uint8Array): number {
+    const isOpen = this.#state === "open" && !this.#eofSent && this.direction !== "read";
+    return isOpen && bytes.length > 0 ? this.outbox.tryWrite(bytes) : 0;
+  }
+
   /**
    * Writes, and resolves when the OS has all of `bytes`. If the signal aborts, the rest is withdrawn.
-   * A rejection has `bytesWritten`.
+   * A rejection has `bytesWritten`. `taken` is the result of a `tryWrite` of them just before.
    */
-  async send(bytes: Uint8Array, signal?: AbortSignal, pacing?: Pacing): Promise<void> {
-    let bytesWritten = 0;
+  async send(
+    bytes: Uint8Array,
+    signal?: AbortSignal,
+    pacing?: Pacing,
+    taken?: number,
+  ): Promise<void> {
+    let bytesWritten = taken ?? 0;
     let bytesUncertain: number | undefined;
     try {
       signal?.throwIfAborted();
       if (!this.#canWrite()) throw this.writeError();
-      if (!pacing && bytes.length > 0) bytesWritten = this.outbox.tryWrite(bytes);
+      if (!pacing && taken === undefined) bytesWritten = this.tryWrite(bytes);
       if (bytesWritten < bytes.length) {
         const write = new CountedWrite(this.outbox, bytesWritten);
         const sending = pacing

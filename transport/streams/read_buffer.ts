@@ -60,8 +60,8 @@ export class ReadBuffer {
   /** Drops the rest of a frame that was too long, and says whether its end has come. */
   skipOverlong: (() => boolean) | undefined;
   readonly endingHalf: EndingHalf = new EndingHalf(this);
-  /** Gets a copy of what is fed, for an error to show. */
-  tap: ByteQueue | undefined;
+  /** Collects the chunks that are fed, for an error to show. */
+  tap: Uint8Array[] | undefined;
   /** Counts the discards. */
   generation = 0;
   /** The positions after which the input fell silent, if that is being timed. */

@@ -105,7 +105,7 @@ export interface StreamWriter {
 
 /**
  * A connection's read and write methods, for one attempt of an exchange. Once that is over they
- * reject. Its `write` always waits until the OS has all the data.
+ * reject. Its `write` always waits until none of the data is left in the write buffer.
  */
 export interface Turn
   extends Omit<StreamReader, "readable">, Pick<StreamWriter, "write" | "drain"> {}

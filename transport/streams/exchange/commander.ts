@@ -1,3 +1,4 @@
+import { onAbort } from "../../../loop/base/abortable.ts";
 import { checkKeys, show } from "../../../loop/base/checks.ts";
 import { toError } from "../../../loop/base/errors.ts";
 import { timedOut } from "../../../loop/base/timeout.ts";
@@ -9,6 +10,7 @@ import type { Connection, ExchangeOptions, WriteOptions } from "../types.ts";
 import { PACING_KEYS, pacingOf } from "../write_options.ts";
 import { LineSorter, Question, type ReplyRules } from "./line_sorter.ts";
 import { type Attempt, EXCHANGE_KEYS, type Limits, limitsOf } from "./queue.ts";
+import { Sender } from "./sender.ts";
 import { UnsolicitedLines } from "./unsolicited.ts";
 
 /** Options of `ask` and `send`. Those given to the constructor are their defaults. */
@@ -69,7 +71,6 @@ export class Commander implements Disposable {
   readonly #connection: StreamConnection;
   readonly #options: CommandOptions;
   readonly #defaults: Rules;
-  readonly #queue = new ReadQueue();
   readonly #sorter: LineSorter;
   readonly #disposing = new AbortController();
 
@@ -89,11 +90,17 @@ export class Commander implements Disposable {
     connection.hasCommander = true;
     const lines = this.unsolicited = new UnsolicitedLines(buffer.name);
     this.#sorter = new LineSorter(buffer, lines, this.#defaults);
+    const queue = new ReadQueue();
+    // This also keeps the signal's listener in place, which each command would otherwise add.
+    onAbort(this.#disposing.signal, () => {
+      connection.hasCommander = false;
+      buffer.release(queue, () => null);
+    });
     // Beneath an exchange that is running.
-    buffer.queues.splice(1, 0, this.#queue);
-    buffer.submit(this.#sorter, this.#queue).then(() => null, toError).then((error) => {
+    buffer.queues.splice(1, 0, queue);
+    buffer.submit(this.#sorter, queue).then(() => null, toError).then((error) => {
       lines.end(this.#disposing.signal.aborted ? null : error);
-      buffer.release(this.#queue, () => null);
+      buffer.release(queue, () => null);
     });
   }
 
@@ -112,14 +119,11 @@ export class Commander implements Disposable {
 
   /** Gives the input back to the connection, which stays open. Commands that are waiting reject. */
   [Symbol.dispose](): void {
-    if (this.#disposing.signal.aborted) return;
-    this.#connection.hasCommander = false;
     this.#disposing.abort(
       new Deno.errors.BadResource(
         `Cannot use the Commander of ${this.#connection.buffer.name}: it is disposed`,
       ),
     );
-    this.#connection.buffer.release(this.#queue, () => null);
   }
 
   #check(options: CommandOptions): Rules {
@@ -174,27 +178,28 @@ export class Commander implements Disposable {
   ): Attempt<string[]> {
     const { buffer, transport } = this.#connection;
     const sorter = this.#sorter;
-    const failing = new AbortController();
-    let sending = false;
+    const sender = new Sender(transport);
+    let over = false;
     return {
       run: async () => {
         // What has come so far is not the reply.
-        await buffer.catchUp(() => true);
-        failing.signal.throwIfAborted();
+        await buffer.catchUp(() => !over);
+        if (over) return [];
         if (asks) sorter.listenFor(question);
         else sorter.expectEcho(question.command);
         // The stream may have ended, and then nothing would settle the question.
         if (asks && buffer.end) sorter.take(buffer);
-        sending = true;
-        const sent = transport.send(bytes, failing.signal, pacing).then(() => sending = false);
-        return (await Promise.all([asks ? question.reply.promise : [], sent]))[0];
+        const reply = asks ? question.reply.promise : [];
+        const sending = sender.write(bytes, undefined, pacing);
+        return sending ? (await Promise.all([reply, sending]))[0] : await reply;
       },
       end(failure): void {
+        over = true;
         sorter.giveUp();
-        if (failure) failing.abort(failure.error);
+        if (failure) sender.fail(failure.error);
       },
       timeoutError: (timeoutMs) =>
-        sending
+        sender.busy
           ? timedOut(`send ${show(question.command)} to ${buffer.name}`, timeoutMs)
           : sorter.timeoutError(question, timeoutMs),
     };

@@ -1,6 +1,6 @@
 // Sorts a device's lines into echoes, the reply to a question, and the unsolicited.
 
-import { ByteQueue } from "../../../loop/base/byte_queue.ts";
+import { Buffer } from "node:buffer";
 import { show } from "../../../loop/base/checks.ts";
 import { toError } from "../../../loop/base/errors.ts";
 import { LINE_ENDINGS, withoutEnding } from "../delimiters.ts";
@@ -29,7 +29,7 @@ export class Question {
   readonly reply = Promise.withResolvers<string[]>();
   readonly lines: string[] = [];
   /** All that has come since it was asked, for an error to show. */
-  readonly heard = new ByteQueue();
+  readonly chunks: Uint8Array[] = [];
   /** Whether it has all its lines, and waits only for the prompt. */
   isFull = false;
   /** Whether its echo, or the start of its reply, has come. */
@@ -38,6 +38,10 @@ export class Question {
   fault: Error | undefined;
 
   constructor(readonly command: string, readonly rules: ReplyRules) {}
+
+  get heard(): Uint8Array<ArrayBuffer> {
+    return new Uint8Array(Buffer.concat(this.chunks));
+  }
 }
 
 /** The request with which a Commander holds a buffer's input. It settles at the end of the stream. */
@@ -46,7 +50,7 @@ export class LineSorter implements Request<void> {
   readonly #unsolicited: UnsolicitedLines;
   readonly #defaults: ReplyRules;
   /** Commands with no reply, whose echoes may be on their way. */
-  #echoesOwed: string[] = [];
+  readonly #echoesOwed: string[] = [];
   #mayEcho = true;
   #question: Question | undefined;
   /** The position at which the question was asked. A line may have begun before it. */
@@ -68,7 +72,7 @@ export class LineSorter implements Request<void> {
   listenFor(question: Question): void {
     this.#question = question;
     this.#askedAt = this.#buffer.received;
-    this.#buffer.tap = question.heard;
+    this.#buffer.tap = question.chunks;
   }
 
   /** Gives up the question that waits, if any. With an error, its reply rejects. */
@@ -84,7 +88,7 @@ export class LineSorter implements Request<void> {
   }
 
   timeoutError(question: Question, timeoutMs: number): Error {
-    return readTimedOut(this.wanted(question), this.#buffer.name, timeoutMs, question.heard.peek());
+    return readTimedOut(this.wanted(question), this.#buffer.name, timeoutMs, question.heard);
   }
 
   wanted(question: Question | undefined = this.#question): string {
@@ -98,15 +102,17 @@ export class LineSorter implements Request<void> {
   }
 
   take(buffer: ReadBuffer): void | typeof MORE {
-    while (this.#sortLine());
+    while (buffer.bytes.length > 0 && this.#sortLine());
     const { bytes, end } = buffer;
     // Only a far end that finished can vouch that an unended line is whole.
-    if (end === "eof" || this.#promptIn(bytes.peek().subarray(this.#staleCount))) {
+    if (
+      bytes.length > 0 && (end === "eof" || this.#promptIn(bytes.peek().subarray(this.#staleCount)))
+    ) {
       this.#sort(this.#staleCount, bytes.take());
     }
     if (end === undefined) return MORE;
     const question = this.#question;
-    if (question) this.giveUp(readCutShort(this.wanted(), buffer.name, end, question.heard.take()));
+    if (question) this.giveUp(readCutShort(this.wanted(), buffer.name, end, question.heard));
     if (end instanceof Error) throw end;
   }
 
@@ -150,8 +156,9 @@ export class LineSorter implements Request<void> {
     }
     if (stale > 0) this.#addUnsolicited(line.subarray(0, stale));
     const { until, unsolicited, prompt } = question.rules;
-    const prompted = this.#promptIn(line.subarray(stale));
-    const text = this.#decode(line.subarray(stale, prompted ? -prompt!.length : undefined));
+    const own = stale > 0 ? line.subarray(stale) : line;
+    const prompted = this.#promptIn(own);
+    const text = this.#decode(prompted ? own.subarray(0, -prompt!.length) : own);
     if (text.trim() !== "" && !this.#isEcho(text, question)) {
       if (question.isFull || matches(text, unsolicited)) this.#unsolicited.add(text);
       else {
@@ -187,7 +194,7 @@ export class LineSorter implements Request<void> {
   #noteFirstLine(question: Question, isEcho: boolean): void {
     question.begun = true;
     this.#mayEcho = isEcho;
-    this.#echoesOwed = [];
+    this.#echoesOwed.length = 0;
   }
 
   /** Whether `bytes` end with the question's prompt, and are not its echo, whole or in part. */
@@ -201,7 +208,7 @@ export class LineSorter implements Request<void> {
 
   #addUnsolicited(bytes: Uint8Array): void {
     const { prompt } = this.#defaults;
-    if (prompt && hasAt(bytes, 0, prompt)) bytes = bytes.subarray(prompt.length);
+    while (prompt && hasAt(bytes, 0, prompt)) bytes = bytes.subarray(prompt.length);
     if (endsWith(bytes, prompt)) bytes = bytes.subarray(0, -prompt!.length);
     const text = this.#decode(bytes);
     if (text.trim() !== "" && !this.#isEcho(text)) this.#unsolicited.add(text);

@@ -7,14 +7,12 @@ import { toBytes } from "../settings.ts";
 import type { Turn, WriteOptions } from "../types.ts";
 import { hasWriteOptions, withWriteOptions } from "../write_options.ts";
 import type { Attempt } from "./queue.ts";
+import { Sender } from "./sender.ts";
 
 /** One attempt of an exchange. It has the connection's input from when it runs until it ends. */
 export class ExchangeAttempt<T> implements Attempt<T> {
   readonly queue = new ReadQueue();
-  /** Aborts when the attempt fails. */
-  readonly failing = new AbortController();
-  /** How many of its writes and drains are waiting. */
-  sending = 0;
+  readonly sender: Sender;
 
   readonly #work: (turn: Turn) => T | PromiseLike<T>;
   #over = false;
@@ -24,6 +22,7 @@ export class ExchangeAttempt<T> implements Attempt<T> {
     readonly transport: StreamTransport,
     work: (turn: Turn) => T | PromiseLike<T>,
   ) {
+    this.sender = new Sender(transport);
     this.#work = work;
   }
 
@@ -35,7 +34,7 @@ export class ExchangeAttempt<T> implements Attempt<T> {
     const { buffer } = this;
     // Until the driver is empty, input still goes to a read that waits for it.
     await buffer.catchUp(() => {
-      if (!this.#over) buffer.discard();
+      if (!this.#over && buffer.bytes.length > 0) buffer.discard();
       return !this.#over;
     });
     this.check();
@@ -46,15 +45,15 @@ export class ExchangeAttempt<T> implements Attempt<T> {
 
   end(failure?: { error: unknown }): void {
     this.#over = true;
-    if (failure) this.failing.abort(failure.error);
+    if (failure) this.sender.fail(failure.error);
     this.buffer.release(this.queue, () => failure ? failure.error : this.#overError());
   }
 
   timeoutError(timeoutMs: number): Error {
     const wanted = this.queue.first?.request.wanted();
     const { buffer } = this;
-    if (wanted && this.sending === 0) return buffer.timeoutError(wanted, this.queue, timeoutMs);
-    const stage = this.sending > 0
+    if (wanted && !this.sender.busy) return buffer.timeoutError(wanted, this.queue, timeoutMs);
+    const stage = this.sender.busy
       ? "Its request could not be sent: check flow control"
       : "It was not waiting to read. Inside an exchange, read and write only through its turn";
     const error = timedOut(`finish an exchange with ${buffer.name}`, timeoutMs, stage);
@@ -82,22 +81,26 @@ class ExchangeTurn extends Reader implements Turn {
   }
 
   async write(data: BufferSource | Uint8Array | string, options?: WriteOptions): Promise<void> {
-    const { buffer, transport, failing } = this.#attempt;
+    const { buffer, sender } = this.#attempt;
     const bytes = toBytes("data", data, buffer.settings.encoding);
-    await this.#send(() =>
-      hasWriteOptions(options)
-        ? withWriteOptions(
-          options,
-          transport.name,
-          (signal, pacing) => transport.send(bytes, this.#orFailing(signal), pacing),
-        )
-        : transport.send(bytes, failing.signal)
-    );
+    this.#attempt.check();
+    const sending = hasWriteOptions(options)
+      ? withWriteOptions(
+        options,
+        buffer.name,
+        async (signal, pacing) => await sender.write(bytes, signal, pacing),
+      )
+      : sender.write(bytes);
+    if (sending) await sending;
   }
 
   async drain(options?: AbortOptions): Promise<void> {
-    const signal = this.#orFailing(signalOf(options, ABORT_KEYS));
-    await this.#send(() => this.#attempt.transport.drain({ ...options, signal }));
+    const { sender, transport } = this.#attempt;
+    this.#attempt.check();
+    await sender.wait(
+      signalOf(options, ABORT_KEYS),
+      (signal) => transport.drain({ ...options, signal }),
+    );
   }
 
   protected get wasClosed(): boolean {
@@ -106,20 +109,5 @@ class ExchangeTurn extends Reader implements Turn {
 
   protected checkCanRead(): void {
     this.#attempt.check();
-  }
-
-  #orFailing(signal: AbortSignal | undefined): AbortSignal {
-    const failing = this.#attempt.failing.signal;
-    return signal ? AbortSignal.any([signal, failing]) : failing;
-  }
-
-  async #send(send: () => Promise<void>): Promise<void> {
-    this.#attempt.check();
-    this.#attempt.sending++;
-    try {
-      await send();
-    } finally {
-      this.#attempt.sending--;
-    }
   }
 }
