@@ -1,13 +1,15 @@
 import { COLUMNS, type Result, round } from "./report.ts";
-import { BLOCKING, FLOOR, OURS, REFERENCE, STREAMS } from "./workloads.ts";
+import { ALL_ALLOWED, BATCHING, BLOCKING, FLOOR, OURS, REFERENCE, STREAMS } from "./workloads.ts";
 
-const PANEL = { width: 400, height: 180 };
+const PANEL = { width: 400, height: 220 };
 const LABEL_WIDTH = 125;
 const LONGEST_BAR = 215;
 const BAR_PITCH = 20;
 const COLOURS: Record<string, string> = {
   [OURS]: "#1565c0",
   [STREAMS]: "#64a0e0",
+  [ALL_ALLOWED]: "#64a0e0",
+  [BATCHING]: "#64a0e0",
   [BLOCKING]: "#64a0e0",
   [FLOOR]: "#b0b0b0",
   [REFERENCE]: "#b0b0b0",

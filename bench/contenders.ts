@@ -3,7 +3,7 @@ import { cached } from "../tests/rigs/cache.ts";
 import { run } from "../tests/rigs/command.ts";
 import { installDebian, unpackNpm } from "../tests/rigs/packages.ts";
 import { runInWine, windowsDeno, windowsPath } from "../tests/rigs/wine.ts";
-import { compile, type DeviceSpec, startDevice } from "./device.ts";
+import { compile, type DeviceSpec, placement, startDevice } from "./device.ts";
 
 /** What one run of a contender measured. */
 export type Figures = Record<string, number>;
@@ -48,7 +48,7 @@ async function onPtys(
   env?: Record<string, string>,
 ): Promise<Figures> {
   await using device = await startDevice(await (deviceProgram ??= compile("device.c")), spec);
-  return await output([...argv, ...device.paths], env);
+  return await output([...placement(spec), ...argv, ...device.paths], env);
 }
 
 /** A Deno program of the benchmark. */
@@ -72,6 +72,9 @@ export const protocol: Contender = deno("contenders/protocol.mjs");
 export const streams: Contender = deno("contenders/streams.mjs");
 export const bare: Contender = deno("contenders/bare.mjs");
 export const blocking: Contender = deno("contenders/blocking.mjs");
+
+export const batching: Contender = deno("contenders/batching.mjs");
+export const allAllowed: Contender = deno("contenders/protocol.mjs", ["-A"]);
 
 export const serialport: Contender = async (args, spec) =>
   await onPtys(["node", here("contenders/serialport.mjs"), ...args], spec, {

@@ -1,10 +1,12 @@
 // The device of every workload. `device MODE PORTS COUNT` makes ptys, prints their paths on one
 // line, and plays their far ends until it is ended.
 //   echo    sends back all that it gets
+//   answer  the same, in capitals
 //   source  answers each byte with COUNT bytes
 //   sink    answers each COUNT bytes with one
 //   paced   answers one byte with COUNT messages, one a millisecond
 #define _GNU_SOURCE
+#include <ctype.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -72,7 +74,9 @@ int main(int argc, char **argv) {
     for (int i = 0; i < ready; i++) {
       int fd = events[i].data.fd;
       long got = must(read(fd, buffer, sizeof buffer), "read");
-      if (!strcmp(mode, "echo")) send_bytes(fd, got);
+      int answers = !strcmp(mode, "answer");
+      for (long at = 0; answers && at < got; at++) buffer[at] = toupper(buffer[at]);
+      if (answers || !strcmp(mode, "echo")) send_bytes(fd, got);
       else if (!strcmp(mode, "source")) send_bytes(fd, count);
       else if (!strcmp(mode, "paced")) send_paced(fd, count);
       else for (sunk += got; sunk >= count; sunk -= count) send_bytes(fd, 1);

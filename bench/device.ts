@@ -15,15 +15,26 @@ export async function compile(file: string): Promise<string> {
   return join(built, "program");
 }
 
-/** The arguments of device.c. */
-export type DeviceSpec = [mode: "echo" | "source" | "sink" | "paced", ports: number, count: number];
+/** The arguments of device.c, and whether it shares one core with the contender. */
+export type DeviceSpec = [
+  mode: "echo" | "answer" | "source" | "sink" | "paced",
+  ports: number,
+  count: number,
+  cores?: "one core",
+];
+
+/** What goes before the command of the device, and of its contender. */
+export function placement([, , , cores]: DeviceSpec): string[] {
+  return cores ? ["taskset", "--cpu-list", "0"] : [];
+}
 
 /** Starts the device in a process of its own, and gives the paths of its ptys. */
 export async function startDevice(
   program: string,
   spec: DeviceSpec,
 ): Promise<AsyncDisposable & { paths: string[] }> {
-  const child = new Deno.Command(program, { args: spec.map(String), stdout: "piped" }).spawn();
+  const [command, ...args] = [...placement(spec), program, ...spec.slice(0, 3).map(String)];
+  const child = new Deno.Command(command, { args, stdout: "piped" }).spawn();
   let line = "";
   for await (const text of child.stdout.pipeThrough(new TextDecoderStream())) {
     if ((line += text).endsWith("\n")) break;

@@ -1,12 +1,33 @@
 import type { Figures } from "./contenders.ts";
-import { BLOCKING, FLOOR, NODE, OURS, PYTHON, REFERENCE, type Row, STREAMS } from "./workloads.ts";
+import {
+  ALL_ALLOWED,
+  BATCHING,
+  BLOCKING,
+  FLOOR,
+  NODE,
+  OURS,
+  PYTHON,
+  REFERENCE,
+  type Row,
+  STREAMS,
+} from "./workloads.ts";
 
 /** A row, and each contender's median for it. */
 export interface Result extends Row {
   medians: Figures;
 }
 
-export const COLUMNS = [OURS, STREAMS, BLOCKING, NODE, PYTHON, FLOOR, REFERENCE];
+export const COLUMNS = [
+  OURS,
+  STREAMS,
+  ALL_ALLOWED,
+  BATCHING,
+  BLOCKING,
+  NODE,
+  PYTHON,
+  FLOOR,
+  REFERENCE,
+];
 
 export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -16,6 +37,10 @@ export function round(value: number | undefined): string {
   return value === undefined
     ? ""
     : String(Number(value.toFixed(Math.abs(value) >= 100 ? 0 : Math.abs(value) >= 10 ? 1 : 2)));
+}
+
+function verdict(figure: number, target: number | undefined): string {
+  return target === undefined ? "" : `${target}, ${figure <= target ? "met" : "missed"}`;
 }
 
 function table(header: string[], rows: string[][]): string {
@@ -34,10 +59,12 @@ export function report(results: Result[]): string {
     ratios!.map(({ of, to, target }) => {
       const [best] = to.toSorted((a, b) => medians[a] - medians[b]);
       const ratio = medians[of] / medians[best];
-      const verdict = target === undefined
-        ? ""
-        : `${target}, ${ratio <= target ? "met" : "missed"}`;
-      return [label.replace(/ \(.*/, ""), `${of} ÷ ${best}`, ratio.toFixed(2), verdict];
+      return [
+        label.replace(/ \(.*/, ""),
+        `${of} ÷ ${best}`,
+        ratio.toFixed(2),
+        verdict(ratio, target),
+      ];
     })
   );
   const tables: [string[], string[][]][] = [
@@ -47,10 +74,10 @@ export function report(results: Result[]): string {
     ],
     [["Workload", "Ratio of", "Ratio", "Target"], ratios],
     [
-      ["Proactor alone", "Result"],
+      ["Proactor alone", "Result", "Target"],
       results.filter(({ ratios }) => !ratios).map((
-        { label, medians },
-      ) => [label, round(medians[OURS])]),
+        { label, medians, target },
+      ) => [label, round(medians[OURS]), verdict(medians[OURS], target)]),
     ],
   ];
   return tables.filter(([, rows]) => rows.length > 0).map(([header, rows]) => table(header, rows))

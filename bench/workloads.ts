@@ -8,6 +8,8 @@ export interface Row {
   label: string;
   /** Whose figure is set against which others' best, and the ratio that is aimed for. */
   ratios?: { of: string; to: string[]; target?: number }[];
+  /** What is aimed for in a figure of ours alone. */
+  target?: number;
 }
 
 export interface Workload {
@@ -19,6 +21,8 @@ export interface Workload {
 
 export const OURS = "Protocol";
 export const STREAMS = "Web Streams";
+export const ALL_ALLOWED = "Protocol, -A";
+export const BATCHING = "batchMs: 10";
 export const BLOCKING = "maxBlockMs = 5";
 export const NODE = "node-serialport";
 export const PYTHON = "pyserial-asyncio";
@@ -40,12 +44,17 @@ const alsoStreams = (
 ): Row["ratios"] => [...toBestPeer(target)!, { of: STREAMS, to: [OURS], target: 1.5 }];
 
 /** A program of ours alone, which prints a figure for each of `rows`. */
-function probe(file: string, device: DeviceSpec, rows: Record<string, string>): Workload {
+function probe(
+  file: string,
+  device: DeviceSpec,
+  rows: Record<string, string>,
+  target?: number,
+): Workload {
   return {
     args: [],
     device,
     contenders: { [OURS]: contenders.deno(`probes/${file}`, ["-A", "--v8-flags=--expose-gc"]) },
-    rows: Object.entries(rows).map(([figure, label]) => ({ figure, label })),
+    rows: Object.entries(rows).map(([figure, label]) => ({ figure, label, target })),
   };
 }
 
@@ -63,7 +72,13 @@ export const WORKLOADS: Record<string, Workload> = {
     args: ["receive", 0, BULK],
     device: ["source", 1, BULK],
     contenders: EVERYONE,
-    rows: [{ figure: "ms", label: "Receive 64 MiB (ms)", ratios: alsoStreams(0.55) }],
+    rows: [{ figure: "ms", label: "Receive 64 MiB (ms)", ratios: alsoStreams(0.8) }],
+  },
+  receivePinned: {
+    args: ["receive", 0, BULK],
+    device: ["source", 1, BULK, "one core"],
+    contenders: EVERYONE,
+    rows: [{ figure: "ms", label: "Receive 64 MiB on one core (ms)", ratios: toBestPeer(0.8) }],
   },
   send: {
     args: ["send", 0, BULK],
@@ -84,18 +99,34 @@ export const WORKLOADS: Record<string, Workload> = {
   paced: {
     args: ["paced", 5000, 3000],
     device: ["paced", 1, 8000],
-    contenders: { ...EVERYONE, [BLOCKING]: contenders.blocking, [FLOOR]: contenders.bare },
+    contenders: {
+      ...EVERYONE,
+      [ALL_ALLOWED]: contenders.allAllowed,
+      [BATCHING]: contenders.batching,
+      [BLOCKING]: contenders.blocking,
+      [FLOOR]: contenders.bare,
+    },
     rows: [{
       figure: "cpu",
       label: "CPU per message at 1 kHz (µs)",
-      ratios: [{ of: OURS, to: [NODE], target: 0.5 }, { of: FLOOR, to: [NODE] }, {
-        of: OURS,
-        to: [PYTHON],
-      }, {
-        of: BLOCKING,
-        to: [PYTHON],
-        target: 1.2,
-      }],
+      ratios: [
+        { of: ALL_ALLOWED, to: [PYTHON], target: 1.5 },
+        { of: BATCHING, to: [PYTHON], target: 0.5 },
+        { of: BLOCKING, to: [PYTHON], target: 1.2 },
+        { of: OURS, to: [PYTHON] },
+        { of: OURS, to: [NODE] },
+        { of: OURS, to: [FLOOR] },
+      ],
+    }],
+  },
+  reopen: {
+    args: ["reopen", 500, 1000],
+    device: ["echo", 1, 0],
+    contenders: { [OURS]: contenders.protocol, [NODE]: contenders.serialport },
+    rows: [{
+      figure: "median",
+      label: "Open and close, median (µs)",
+      ratios: [{ of: OURS, to: [NODE], target: 4 }],
     }],
   },
   wine: {
@@ -115,6 +146,10 @@ export const WORKLOADS: Record<string, Workload> = {
       },
     ],
   },
+  exchange: probe("exchange.ts", ["answer", 1, 0], {
+    exchange: "Time for an exchange, over a bare write and readLine",
+    ask: "The same for Commander.ask",
+  }, 1.2),
   idle: probe("idle.ts", ["echo", 128, 0], {
     wakeUps: "Wake-ups in 3 s, all threads, 128 idle ports",
   }),

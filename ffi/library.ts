@@ -1,3 +1,5 @@
+import { isUnderTest } from "./runtime_end.ts";
+
 type Symbols<S extends Deno.ForeignLibraryInterface> = Deno.DynamicLibrary<S>["symbols"];
 
 /** What to do about a NotCapable from loading a library. */
@@ -55,8 +57,9 @@ function prepareToLoad(name: string): void {
 }
 
 /**
- * A native library that is loaded only while someone holds it. Importing then needs no permission,
- * and `deno test`'s resource sanitizer finds nothing left once the last port has closed.
+ * A native library that is loaded when it is first held, so that importing needs no permission.
+ * Loading takes longer than opening a port, so it stays loaded. Only under `deno test` does it go
+ * with its last holder, so that the resource sanitizer finds nothing left.
  */
 export class Library<const S extends Deno.ForeignLibraryInterface> {
   readonly #path: string;
@@ -71,23 +74,21 @@ export class Library<const S extends Deno.ForeignLibraryInterface> {
 
   /** The library's functions. The caller, or someone above it, has a hold. */
   get symbols(): Symbols<S> {
-    if (this.#loaded === undefined) throw new Error(`${this.#path} was used without a hold`);
-    return this.#loaded.symbols;
+    if (this.#holders === 0) throw new Error(`${this.#path} was used without a hold`);
+    return this.#loaded!.symbols;
   }
 
   /** Keeps the library loaded until the result is disposed. */
   hold(): Disposable {
-    if (this.#loaded === undefined) {
-      prepareToLoad(this.#path);
-      this.#loaded = Deno.dlopen(this.#path, this.#table);
-    }
+    if (this.#holders === 0) prepareToLoad(this.#path);
+    this.#loaded ??= Deno.dlopen(this.#path, this.#table);
     this.#holders++;
     let held = true;
     return {
       [Symbol.dispose]: (): void => {
         if (!held) return;
         held = false;
-        if (--this.#holders > 0) return;
+        if (--this.#holders > 0 || !isUnderTest) return;
         this.#loaded?.close();
         this.#loaded = undefined;
       },

@@ -6,6 +6,9 @@ import process from "node:process";
 /** `unload` is not fired after an uncaught error, so those are listened for too. */
 const LAST_EVENTS = ["unload", "error", "unhandledrejection"];
 
+/** Whether this is `deno test`. Elsewhere `Deno.test` is a stub with no parameters, or is missing. */
+export const isUnderTest = Deno.test?.length > 0;
+
 const releases = new Set<() => void>();
 let listening = false;
 
@@ -14,8 +17,8 @@ export let runtimeEnded = false;
 
 /** Whether the program goes on after an event whose default action nobody prevented. */
 function survives(event: Event): boolean {
-  // A test that calls `Deno.exit` fires `unload` and then only fails. Elsewhere `Deno.test` is a stub.
-  if (event.type === "unload") return Deno.test?.length > 0 && /\bexit \(/.test(new Error().stack!);
+  // A test that calls `Deno.exit` fires `unload` and then only fails.
+  if (event.type === "unload") return isUnderTest && /\bexit \(/.test(new Error().stack!);
   return !event.cancelable || /\$deno\$(repl|jupyter)\./.test(Deno.mainModule) ||
     (event.type === "unhandledrejection" && process.listenerCount("unhandledRejection") > 0) ||
     process.listenerCount("uncaughtException") > 0 ||

@@ -7,11 +7,17 @@ const options = { baudRate: 115200, batchMs };
 
 await compete(async (path, dataReceived) => {
   let resumed;
+  const lost = Promise.withResolvers();
   const protocol = {
+    connectionLost: lost.resolve,
     dataReceived,
     pauseWriting: () => void (resumed = Promise.withResolvers()),
     resumeWriting: () => resumed.resolve(),
   };
   const { transport } = await createSerialConnection(() => protocol, path, options);
-  return { write: (bytes) => transport.write(bytes), drained: () => resumed?.promise };
+  return {
+    write: (bytes) => transport.write(bytes),
+    drained: () => resumed?.promise,
+    close: () => (transport.close(), lost.promise),
+  };
 });

@@ -14,5 +14,6 @@ await compete(async (path, onData) => {
   return {
     write: (bytes) => port.write(Buffer.from(bytes.buffer)),
     drained: () => port.writableNeedDrain ? once(port, "drain") : undefined,
+    close: () => new Promise((resolve) => port.close(resolve)),
   };
 });

@@ -1,5 +1,5 @@
 // The workloads, for every JavaScript contender. The arguments are WORKLOAD WARM COUNT PATH...
-// A contender supplies `open(path, onData)`, which gives `write(bytes)` and `drained()`.
+// A contender supplies `open(path, onData)`, which gives `write(bytes)`, `drained()` and `close()`.
 
 import process from "node:process";
 
@@ -71,6 +71,17 @@ const WORKLOADS = {
   manyPorts: (ports, warm, count) =>
     secondRun((timed) => Promise.all(ports.map((port) => pingPong(port, timed ? count : warm)))),
 
+  async reopen([port], warm, count, openAgain) {
+    await port.close();
+    const times = new Float64Array(warm + count);
+    for (const index of times.keys()) {
+      const start = performance.now();
+      await (await openAgain()).close();
+      times[index] = (performance.now() - start) * 1000;
+    }
+    return { median: times.subarray(warm).sort()[count >> 1] };
+  },
+
   async paced([port], warm, count) {
     port.write(GO);
     await port.take(warm * MESSAGE.length);
@@ -87,6 +98,8 @@ export async function compete(open) {
   cpuMicros();
   const ports = [];
   for (const path of paths) ports.push(await counting(open, path));
-  console.log(JSON.stringify(await WORKLOADS[workload](ports, Number(warm), Number(count))));
+  const openAgain = () => open(paths[0], () => {});
+  const figures = await WORKLOADS[workload](ports, Number(warm), Number(count), openAgain);
+  console.log(JSON.stringify(figures));
   process.exit(0);
 }

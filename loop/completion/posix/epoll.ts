@@ -4,6 +4,7 @@ import { failureOf, holdLibc, orErrno } from "../../../ffi/posix/errno.ts";
 import { libc } from "../../../ffi/posix/libc.ts";
 import { C, ERRNO } from "../../../ffi/posix/system.ts";
 import { atRuntimeEnd, runtimeEnded } from "../../../ffi/runtime_end.ts";
+import type { StructOf } from "../../../ffi/struct.ts";
 import { osError } from "../../base/errors.ts";
 import { HUNG_UP, type Poller, READABLE, WRITABLE } from "./kernel.ts";
 
@@ -25,7 +26,8 @@ export class Epoll implements Poller {
   readonly #wakePipe = new Int32Array(2);
   readonly #change = EpollEvent.create();
   readonly #batch = new Uint8Array(BATCH_SIZE * EpollEvent.size);
-  readonly #events = Array.from({ length: BATCH_SIZE }, (_, i) => EpollEvent.view(this.#batch, i));
+  /** Views of the batch, made as they are needed. */
+  readonly #events = [EpollEvent.view(this.#batch)];
   #helper: "idle" | "waiting" | "woken" = "idle";
 
   constructor() {
@@ -77,11 +79,11 @@ export class Epoll implements Poller {
   }
 
   tokenAt(index: number): number {
-    return this.#events[index].data;
+    return this.#eventAt(index).data;
   }
 
   readinessAt(index: number): number {
-    const { events } = this.#events[index];
+    const { events } = this.#eventAt(index);
     return (events & EPOLL.EPOLLIN ? READABLE : 0) |
       (events & EPOLL.EPOLLOUT ? WRITABLE : 0) |
       (events & (EPOLL.EPOLLHUP | EPOLL.EPOLLERR) ? HUNG_UP : 0);
@@ -95,6 +97,10 @@ export class Epoll implements Poller {
 
   close(): void {
     this.#owned.dispose();
+  }
+
+  #eventAt(index: number): StructOf<typeof EpollEvent> {
+    return this.#events[index] ??= EpollEvent.view(this.#batch, index);
   }
 
   /** Closing the descriptors takes their events back, so the helper thread must have one first. */
