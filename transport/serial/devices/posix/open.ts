@@ -55,28 +55,23 @@ async function inUse(path: string): Promise<Error> {
   return busyError(path, await dialect.holdersOf?.(path) ?? []);
 }
 
-/** Locks the port if it is free, and leaves its unlocking to `owned`. */
-function lock(tty: Tty, exclusive: boolean, owned: AsyncDisposableStack): boolean {
+/** Locks the port if it is free, and leaves its unlocking to `locks`. */
+function lock(tty: Tty, exclusive: boolean, locks: DisposableStack): boolean {
   // Root ignores TIOCEXCL, and some programs ignore flock, so both are taken.
   const result = orErrno(
     libc.symbols.flock(tty.fd, (exclusive ? C.LOCK_EX : C.LOCK_SH) | C.LOCK_NB),
   );
   if (result === -ERRNO.EAGAIN) return false;
   // A child between its fork and its exec shares the descriptor, and would keep the lock alive.
-  onRelease(owned, () => libc.symbols.flock(tty.fd, C.LOCK_UN));
+  locks.defer(() => void libc.symbols.flock(tty.fd, C.LOCK_UN));
   if (dialect.isReserved?.(tty)) return false;
   // On a pty the flag would outlive a program that is killed, and lock everyone out for good.
   if (!exclusive || dialect.isPty(tty)) return true;
   // macOS tells root here that another program has set it.
   if (tty.ask(C.TIOCEXCL) === -ERRNO.EBUSY) return false;
   // The flag lasts for as long as any program has the port open.
-  onRelease(owned, () => tty.ask(C.TIOCNXCL));
+  locks.defer(() => void tty.ask(C.TIOCNXCL));
   return true;
-}
-
-function onRelease(owned: AsyncDisposableStack, undo: () => unknown): void {
-  owned.defer(() => void undo());
-  owned.use(atRuntimeEnd(undo));
 }
 
 /** Opens, locks and configures a port. Input that is already waiting is kept. */
@@ -91,20 +86,24 @@ export async function openPosixDevice(path: string, options: OpenOptions): Promi
   const flags = C.O_RDWR | C.O_NOCTTY | C.O_NONBLOCK | C.O_CLOEXEC;
   const fd = await offThread(openOffThread(name, flags), () => open(name, flags));
   if (fd < 0) throw fd === -ERRNO.EBUSY ? await inUse(path) : openError(path, fd);
-  // A board may be talking already. Nothing is awaited from here until `apply` has made the port raw.
+  // A board may be talking already. So nothing slow comes between here and `apply`, which starts
+  // by making the port raw.
   const tty = owned.adopt(new Tty(fd, path), (tty) => tty.close());
-  owned.use(closeAtThreadExit(fd));
   // A terminal fails this too if it has no hardware, or was unplugged just now.
   const terminal = orErrno(isatty(fd) - 1);
   const isGone = terminal === -ERRNO.EIO || terminal === -ERRNO.ENXIO;
   if (terminal < 0) throw openError(path, isGone ? terminal : -ERRNO.ENOTTY);
-  if (!lock(tty, options.exclusive, owned)) {
+  const locks = owned.use(new DisposableStack());
+  if (!lock(tty, options.exclusive, locks)) {
     // Or this attempt would be found among the holders.
     await owned.disposeAsync();
     throw await inUse(path);
   }
 
-  const settings = await dialect.apply(tty, options.settings);
+  const applying = dialect.apply(tty, options.settings);
+  owned.use(closeAtThreadExit(fd));
+  owned.use(atRuntimeEnd(() => locks.dispose()));
+  const settings = await applying;
   const result = await writeLines(tty, {
     dtr: ownerOf("dtr", settings) ? undefined : options.dtr,
     rts: ownerOf("rts", settings) ? undefined : options.rts,

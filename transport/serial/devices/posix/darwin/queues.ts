@@ -126,6 +126,7 @@ export class DarwinQueues implements Queues {
     this.#ending = true;
     this.#drain?.stop();
     await this.#lastLook;
+    await this.#drain?.ended;
   }
 
   #estimate(): number {

@@ -1,6 +1,6 @@
 // Some USB drivers never ask their chip whether it is empty, so for them tcdrain ends early.
 
-import { holdFiles, readLink } from "../../../../../ffi/linux/files.ts";
+import { readLink } from "../../../../../ffi/linux/files.ts";
 import { majorOf, minorOf, TTY, USB_SERIAL_MAJOR } from "../../../../../ffi/linux/tty.ts";
 import { byteTimeMs } from "../../../options.ts";
 import type { SerialSettings } from "../../../types.ts";
@@ -17,7 +17,6 @@ const USB_DELAY_MS = 2;
 export function hidesChipBuffer(tty: Tty): boolean {
   const device = new Int32Array(1);
   if (tty.ask(TTY.TIOCGDEV, device) < 0 || majorOf(device[0]) !== USB_SERIAL_MAJOR) return false;
-  using _hold = holdFiles();
   const link = `/sys/dev/char/${USB_SERIAL_MAJOR}:${minorOf(device[0])}/device/driver`;
   return DRIVERS.test(readLink(link) ?? "");
 }

@@ -28,7 +28,9 @@ function readText(path: string, most: number): string {
 /** A process in words, unless it has ended. */
 function describe(pid: number): string | undefined {
   if (pid === Deno.pid) return "this program";
-  if (!(pid > 0 && pid <= LARGEST_PID && processExists(pid))) return undefined;
+  if (!(pid > 0 && pid <= LARGEST_PID)) return undefined;
+  using _hold = holdFiles();
+  if (!processExists(pid)) return undefined;
   const status = readText(`/proc/${pid}/stat`, LONGEST_RECORD);
   const [, name, state] = /\((.*)\) (\S)/s.exec(status) ?? [];
   if (state === "Z") return undefined;
@@ -54,7 +56,6 @@ function lockNamesOf(path: string): string[] {
 
 /** The live process that has a UUCP lock file for a port, in words. */
 export function ownerOfLockFile(path: string): string | undefined {
-  using _hold = holdFiles();
   const device = realPath(path);
   if (device === undefined) return undefined;
   for (const name of new Set([path, device].flatMap(lockNamesOf))) {
