@@ -10,7 +10,7 @@ import { send } from "./send/command.ts";
 import { watchSignals } from "./signals.ts";
 
 /** A test holds this equal to deno.json's, which `deno pack` leaves out. */
-const VERSION = "0.1.0";
+const VERSION = "0.2.0";
 const COMMANDS: Readonly<Record<string, Command>> = { list, monitor, plot, send };
 const EXIT = { done: 0, failed: 1, usage: 2 };
 
