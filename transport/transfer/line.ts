@@ -18,6 +18,13 @@ const CANCEL_STEP_MS = 1000;
 /** The backspaces wipe the CANs off a shell's command line, if the other side has gone already. */
 const CANCEL = Uint8Array.from([...Array(8).fill(CAN), ...Array(8).fill(0x08)]);
 
+/** Throws `error`, unless it says that the other side has hung up or been unplugged. */
+export function ignoreHangUp(error: unknown): undefined {
+  const { BrokenPipe, ConnectionReset, NotConnected, UnexpectedEof } = Deno.errors;
+  const hangUps = [BrokenPipe, ConnectionReset, NotConnected, UnexpectedEof];
+  if (!hangUps.some((Class) => error instanceof Class)) throw error;
+}
+
 /** A connection as one transfer uses it. It reads no byte that it was not asked for. */
 export class Line {
   readonly #connection: Connection;
@@ -28,6 +35,8 @@ export class Line {
   #deadlineMs = 0;
   /** The last bytes that meant nothing, for the message of a timeout. */
   #noise: Uint8Array = NO_BYTES;
+  /** Whether nothing has come since the last write. */
+  #answerIsDue = false;
   #wasCancelled = false;
 
   /** `action` reads on from "Cannot", up to the connection's name. */
@@ -77,12 +86,13 @@ export class Line {
   }
 
   async write(bytes: Uint8Array): Promise<void> {
+    this.#answerIsDue = true;
     await this.#connection.write(bytes, { signal: this.#signal, timeout: this.#timeoutMs });
   }
 
   async drain(): Promise<void> {
     const timeout = Math.min(this.#timeoutMs + this.wireMs(LONGEST_ON_WIRE), LONGEST_DELAY_MS);
-    await this.#connection.drain({ signal: this.#signal, timeout });
+    await this.#connection.drain({ signal: this.#signal, timeout }).catch(ignoreHangUp);
   }
 
   /** Gives the next byte, or undefined if none comes in `waitMs` or before the time is up. */
@@ -110,7 +120,9 @@ export class Line {
     burst.push(Uint8Array.from(start));
     const endMs = performance.now() + LONGEST_BURST.ms + this.wireMs(LONGEST_ON_WIRE);
     while (burst.length < LONGEST_BURST.bytes && performance.now() < endMs) {
-      const chunk = await this.#read(last === undefined ? LONGEST_BURST.bytes : 1, gapMs);
+      // The burst may be a cancel. A hang-up behind it shows at the next read or write.
+      const chunk = await this.#read(last === undefined ? LONGEST_BURST.bytes : 1, gapMs)
+        .catch((error) => ignoreHangUp(error) ?? NO_BYTES);
       burst.push(chunk);
       if (chunk.length === 0 || chunk[0] === last) break;
     }
@@ -135,7 +147,10 @@ export class Line {
     if (this.#wasCancelled) return;
     this.#wasCancelled = true;
     // A receiver throws its input away as it answers a block, so the answer has to come first.
-    await this.#briefly(() => this.drain().then(() => this.readBurst()));
+    await this.#briefly(async () => {
+      if (this.#answerIsDue) await this.nextByte(CANCEL_STEP_MS);
+      await this.readBurst();
+    });
     await this.#briefly(() => this.write(CANCEL).then(() => this.drain()));
   }
 
@@ -154,6 +169,7 @@ export class Line {
       throw error;
     });
     if (chunk === null) throw this.error("the connection was closed", Deno.errors.UnexpectedEof);
+    if (chunk.length > 0) this.#answerIsDue = false;
     return chunk;
   }
 }

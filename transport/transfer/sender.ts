@@ -11,12 +11,14 @@ import {
   SUB,
   WANT_CRC,
 } from "./block.ts";
-import type { Line } from "./line.ts";
+import { ignoreHangUp, type Line } from "./line.ts";
 
 /** How long an answer may take before the block is sent again. A receiver may be erasing flash. */
 const ANSWER_MS = 10_000;
 /** The same, once noise has come that may have been the answer, or where no answer is needed. */
 const BRIEF_ANSWER_MS = 2000;
+
+const END = Uint8Array.of(EOT);
 
 /** The request that a burst ends with. A "C" with text behind it is part of that text. */
 function requestIn(burst: Uint8Array): number | undefined {
@@ -57,7 +59,7 @@ export class Sender {
     await this.#deliver("the header", () => encodeBlock(0, header, this.#check, 0));
   }
 
-  /** Sends a file's blocks, and then its end. */
+  /** Sends a file's blocks. */
   async sendData(
     data: Uint8Array,
     blockSize: number,
@@ -73,25 +75,40 @@ export class Sender {
       if (await this.#deliver(`block ${number}`, encode) > 1) await this.#dropLateAnswers();
       onSent(at += part.length);
     }
-    await this.#deliver("the end of the file, though it has every block", () => Uint8Array.of(EOT));
   }
 
-  /** Sends the empty header that ends a batch. A bootloader may have started its program by now. */
+  /** Ends one file of a YMODEM batch. */
+  async endFile(): Promise<void> {
+    await this.#deliver("the end of the file", () => END);
+  }
+
+  /** Ends an XMODEM transfer. */
+  async endTransfer(): Promise<void> {
+    await this.#line.write(END);
+    await this.#awaitLastAnswer(END, 2).catch(ignoreHangUp);
+  }
+
+  /** Sends the empty header that ends a YMODEM batch. */
   async endBatch(): Promise<void> {
-    const line = this.#line;
     const block = encodeBlock(0, new Uint8Array(), this.#check, 0);
-    try {
+    this.#line.restartTimeout();
+    await this.#nextRequest(BRIEF_ANSWER_MS)
+      .then(() => this.#line.write(block))
+      .then(() => this.#awaitLastAnswer(block, 1))
+      .catch(ignoreHangUp);
+  }
+
+  /**
+   * The receiver has acknowledged every block, and its last ACK often never leaves: a bootloader
+   * starts its program, and lrzsz empties its terminal as it exits. So silence ends the wait too.
+   */
+  async #awaitLastAnswer(bytes: Uint8Array, mostSilences: number): Promise<void> {
+    const line = this.#line;
+    for (let failures = 0, silences = 0;; await line.write(bytes)) {
       line.restartTimeout();
-      await this.#nextRequest(BRIEF_ANSWER_MS);
-      for (let failures = 0; failures < MOST_FAILURES; failures++) {
-        await line.write(block);
-        const answer = await this.#answer(BRIEF_ANSWER_MS + line.wireMs(block.length));
-        if (answer === undefined || answer === ACK) return;
-      }
-    } catch (error) {
-      const { BrokenPipe, ConnectionReset, NotConnected, UnexpectedEof } = Deno.errors;
-      const gone = [BrokenPipe, ConnectionReset, NotConnected, UnexpectedEof];
-      if (!gone.some((Class) => error instanceof Class)) throw error;
+      const answer = await this.#answer(BRIEF_ANSWER_MS + line.wireMs(bytes.length));
+      if (answer === ACK || answer === undefined && ++silences === mostSilences) return;
+      if (answer !== undefined) this.#checkFailures("the end of the transfer", ++failures);
     }
   }
 
@@ -110,13 +127,18 @@ export class Sender {
       }
       answered = answer !== undefined;
       if (answer === undefined) line.checkTimeout(`The receiver did not acknowledge ${what}`);
-      else if (++failures < MOST_FAILURES) this.#noteRequest(answer);
       else {
-        throw line.error(
-          `the receiver refused ${what}, ${failures} times. Check the protocol, the baud rate and the cable`,
-        );
+        this.#checkFailures(what, ++failures);
+        this.#noteRequest(answer);
       }
     }
+  }
+
+  #checkFailures(what: string, failures: number): void {
+    if (failures < MOST_FAILURES) return;
+    throw this.#line.error(
+      `the receiver refused ${what}, ${failures} times. Check the protocol, the baud rate and the cable`,
+    );
   }
 
   /** Gives ACK, a request to send again, or undefined if neither comes. */

@@ -43,6 +43,7 @@ export async function sendXmodem(
       settings.blockSize,
       (bytes) => settings.onProgress?.({ bytes, total }),
     );
+    await sender.endTransfer();
   });
 }
 

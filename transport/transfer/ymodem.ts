@@ -51,6 +51,7 @@ export async function sendYmodem(
         settings.blockSize,
         (bytes) => settings.onProgress?.({ name: file.name, bytes, total: file.size }),
       );
+      await sender.endFile();
     }
     if (batch.length === 0) await sender.awaitRequest();
     await sender.endBatch();

@@ -83,10 +83,12 @@ Deno.test("a block that is refused 10 times fails the transfer, and the receiver
   assertEquals([written[0].length, written[0].at(-1)!.slice(0, 2)], [11, [CAN, CAN]]);
 });
 
-Deno.test("a sender whose end of file is never acknowledged does not claim success", async () => {
-  const { first } = await simulate([send, script([C], ...answering([ACK], [ACK]))]);
-  assertEquals(first.error?.name, "TimeoutError");
-  assertStringIncludes(first.error!.message, "though it has every block");
+Deno.test("silence after the last block's ACK is success, and silence before it is not", async () => {
+  const { first, written } = await simulate([send, script([C], ...answering([ACK], [ACK]))]);
+  assertEquals([first.error, sizes(written[0])], [undefined, [133, 133, 1, 1]]);
+  const cutShort = await simulate([send, script([C], ...answering([ACK]))]);
+  assertEquals(cutShort.first.error?.name, "TimeoutError");
+  assertStringIncludes(cutShort.first.error!.message, "did not acknowledge block 2");
 });
 
 Deno.test("a bootloader that starts its program after the last file is no failure", async () => {
