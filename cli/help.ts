@@ -22,6 +22,7 @@ Examples:
   echo AT | proactor monitor COM3 --eol cr --until OK --timeout 2000
   proactor send usb:0403:6001 part.gcode --wait-for '^ok'
   proactor plot --svg chart.svg
+  proactor serve COM3 --listen 2217
 
 "proactor COMMAND --help" shows a command's options, and --version the version.
 Deno needs --allow-ffi. Exit codes: 0 done, 1 failed, 2 wrong usage,

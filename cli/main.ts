@@ -7,11 +7,13 @@ import { monitor } from "./monitor/command.ts";
 import { print, tell } from "./output.ts";
 import { plot } from "./plot/command.ts";
 import { send } from "./send/command.ts";
+import { serve } from "./serve/command.ts";
 import { watchSignals } from "./signals.ts";
+import { receive } from "./transfer/receive.ts";
 
 /** A test holds this equal to deno.json's, which `deno pack` leaves out. */
 const VERSION = "0.2.0";
-const COMMANDS: Readonly<Record<string, Command>> = { list, monitor, plot, send };
+const COMMANDS: Readonly<Record<string, Command>> = { list, monitor, plot, send, receive, serve };
 const EXIT = { done: 0, failed: 1, usage: 2 };
 
 function isHelp(arg: string): boolean {

@@ -21,6 +21,12 @@ const DEVICE_NAME = /^(?:(?:tty|cu\.|rfcomm)[^/]+|serial\d+|pts\/\d+)$/;
 /** These come and go, so the name means /dev even while nothing there has it. */
 const HOTPLUG_NAME = /^(?:(?:ttyUSB|ttyACM|rfcomm)\d+$|(?:cu|tty)\.)/;
 
+/** Refuses a port in the place of a file, which swapped operands would have read or made. */
+export function checkNotPort(path: string, operand: string): void {
+  if (!/^(?:com\d+$|usb:|\/dev\/(?:tty|cu\.|serial\/)|\w{2,}:\/\/)/i.test(path)) return;
+  throw new UsageError(`${show(path)} is a port: PORT comes before ${operand}`);
+}
+
 /** Reads the PORT operand. */
 export function parseTarget(text: string): SerialTarget {
   if (!/^usb:/i.test(text)) return text;

@@ -18,13 +18,16 @@ import {
   unlessStalled,
 } from "../port.ts";
 import { drawProgress } from "../progress.ts";
-import { resolvePort } from "../target.ts";
+import { checkNotPort, resolvePort } from "../target.ts";
+import { PROTOCOL_FLAGS } from "../transfer/protocol.ts";
+import { sendByProtocol } from "../transfer/send.ts";
 import { awaitReply, dropUnread } from "./replies.ts";
 
 const FLAGS = {
   "eol": EOL_FLAG,
   ...PACING_FLAGS,
   "wait-for": regex("After each line, wait for a reply that matches"),
+  ...PROTOCOL_FLAGS,
   "start-delay": milliseconds(0, "Wait this long first, for a board that resets"),
   "quiet": toggle("Print nothing but errors", "q"),
   ...PORT_FLAGS,
@@ -33,8 +36,13 @@ const FLAGS = {
 type Options = Values<typeof FLAGS>;
 type Warn = (warning: string) => Promise<void>;
 
-/** Swapped operands must not have a port opened as the file. */
-const PORT_NAME = /^(?:com\d+$|usb:|\/dev\/(?:tty|cu\.|serial\/)|\w{2,}:\/\/)/i;
+function checkOptions(values: Options): void {
+  const forText = ["eol", "byte-delay", "line-delay", "wait-for"].find((name) => name in values);
+  if (values.protocol && forText) throw new UsageError(`--protocol cannot go with --${forText}`);
+  if (values.timeout && !values.protocol) {
+    throw new UsageError("--timeout needs --protocol. Without it, use --stall-timeout");
+  }
+}
 
 /** What is to be sent, in pieces that are lines if each needs a reply. */
 async function* piecesOf(
@@ -117,21 +125,22 @@ async function follow(
 }
 
 export const send: Command<typeof FLAGS> = {
-  summary: "Send a file, with a progress bar",
+  summary: "Send a file, plain or by XMODEM or YMODEM",
   operands: ["PORT", "FILE"],
   flags: FLAGS,
   notes: `${PORT_NOTES}
 FILE needs --allow-read, and "-" is standard input. Without --eol it is sent
 byte for byte. What the device sends is not shown: to see it, use
 "proactor monitor PORT < FILE". --stall-timeout also limits each --wait-for.
+With --protocol, FILE goes to a receiver that is waiting, such as a bootloader.
 `,
 
   async run([portName, path], values, interrupt): Promise<void> {
-    if (PORT_NAME.test(path)) {
-      throw new UsageError(`${show(path)} is a port: PORT comes before FILE`);
-    }
+    checkNotPort(path, "FILE");
+    checkOptions(values);
     const pacing = pacingOf(values);
-    const { target, options } = await resolvePort(portName, values, interrupt);
+    const resolved = await resolvePort(portName, values, interrupt);
+    if (values.protocol) return await sendByProtocol(resolved, path, values, interrupt);
     // The file comes first, as opening a port resets many boards.
     using file = path === "-" ? undefined : await abortable(openFile(path, "read"), interrupt);
     const name = file ? show(path) : "standard input";
@@ -141,7 +150,7 @@ byte for byte. What the device sends is not shown: to see it, use
       if (!values.quiet) await tell(`${bar ? "\r\x1b[K" : ""}proactor: ${name} ${warning}\n`);
     });
 
-    const port = await openSerial(target, { ...options, signal: interrupt });
+    const port = await openSerial(resolved.target, { ...resolved.options, signal: interrupt });
     const start = performance.now();
     const sending = Promise.all([
       writeEverything(port, pieces, values, pacing),

@@ -13,7 +13,9 @@ import { monitor } from "../../cli/monitor/command.ts";
 import { plot } from "../../cli/plot/command.ts";
 import { portOptions } from "../../cli/port.ts";
 import { send } from "../../cli/send/command.ts";
+import { serve } from "../../cli/serve/command.ts";
 import { parseTarget, resolvePort, usbId } from "../../cli/target.ts";
+import { receive } from "../../cli/transfer/receive.ts";
 import manifest from "../../deno.json" with { type: "json" };
 import { OPEN_KEYS } from "../../transport/serial/options.ts";
 import { runScript } from "../support/script.ts";
@@ -112,6 +114,20 @@ Deno.test("a wrong command line is refused with its cure", async () => {
   }
 });
 
+Deno.test("options that cannot go together are refused", async () => {
+  const cases = [
+    [monitor, "p --escape --raw", "--escape cannot go with --raw"],
+    [monitor, "p --log-strip", "--log-strip needs --log"],
+    [monitor, "p --eol none --line-delay 5", "leaves no lines"],
+    [send, "p f --protocol xmodem --eol lf", "--protocol cannot go with --eol"],
+    [send, "p f --wait-for ok --timeout 5", "use --stall-timeout"],
+  ];
+  for (const [command, line, cure] of cases) {
+    const { operands, values } = parseArgs(line.split(" "), command);
+    await assertRejects(() => command.run(operands, values, AbortSignal.abort()), UsageError, cure);
+  }
+});
+
 Deno.test("a USB id names a filter, and the one that list shows reads back", () => {
   const adapter = { vendorId: 0x403, productId: 0xea60, serialNumber: "F4:12:FA" };
   assertEquals(parseTarget(usbId({ path: "p", ...adapter })), adapter);
@@ -125,7 +141,7 @@ Deno.test("a USB id names a filter, and the one that list shows reads back", () 
 
 Deno.test("help needs no permission and fits the terminal, and it and the manual have every flag", async () => {
   const manual = await Deno.readTextFile(new URL("../../docs/cli.md", import.meta.url));
-  for (const [name, { flags }] of Object.entries({ list, monitor, plot, send })) {
+  for (const [name, { flags }] of Object.entries({ list, monitor, plot, send, receive, serve })) {
     const { code, stdout } = await runCli([name, "--help"], { permissions: [] });
     assertEquals(code, 0);
     for (const line of stdout.split("\n")) assertLessOrEqual(line.length, 80, line);

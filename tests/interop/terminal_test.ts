@@ -75,6 +75,8 @@ Deno.test("the manual's install grants what every command needs", async () => {
   await deno([args[0], "--root", scratch.folder, ...args.slice(1)]);
   await using device = await openWire();
   using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const installed = (command: string) =>
+    start(`${scratch.folder}/bin/proactor`, command.split(" "), { cwd: scratch.folder });
   const commands = [
     "list",
     `send ${device.path} file`,
@@ -82,10 +84,16 @@ Deno.test("the manual's install grants what every command needs", async () => {
     "plot loop:// --svg chart.svg --timeout 1",
   ];
   for (const command of commands) {
-    await using cli = start(`${scratch.folder}/bin/proactor`, command.split(" "), {
-      cwd: scratch.folder,
-    });
+    await using cli = installed(command);
     await cli.endInput();
     assertEquals(await cli.exited, 0, `${command}: ${cli.stderr.text}`);
+  }
+  const waiting = {
+    "receive loop:// folder --protocol ymodem --timeout 1": /within 1 ms/,
+    "serve loop:// --listen 0": /127\.0\.0\.1:\d+/,
+  };
+  for (const [command, progress] of Object.entries(waiting)) {
+    await using cli = installed(command);
+    await cli.stderr.shows(progress);
   }
 });
