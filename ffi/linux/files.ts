@@ -25,6 +25,10 @@ const scratch = new Uint8Array(FILES.PATH_MAX);
 const library = new Library(LIBC, {
   // int access(const char *path, int mode)
   access: { parameters: ["buffer", "i32"], result: "i32" },
+  // char *realpath(const char *path, char resolved[PATH_MAX])
+  realpath: { parameters: ["buffer", "buffer"], result: "pointer" },
+  // ssize_t readlink(const char *path, char *target, size_t size)
+  readlink: { parameters: ["buffer", "buffer", "u32"], result: "i32" },
   // int kill(pid_t pid, int signal)
   kill: { parameters: ["i32", "i32"], result: "i32" },
   // DIR *fdopendir(int fd)
@@ -42,10 +46,7 @@ const library = new Library(LIBC, {
   },
 });
 
-/**
- * Makes the functions here usable until the result is disposed. `realPath`, `readLink` and `readBytes`
- * need only libc, so that opening a port loads nothing more.
- */
+/** Makes the functions here usable until the result is disposed. */
 export function holdFiles(): Disposable {
   using holds = new DisposableStack();
   holds.use(holdLibc());
@@ -66,12 +67,12 @@ export function exists(path: string): boolean {
 /** `path` with every link resolved, if it leads anywhere. */
 export function realPath(path: string): string | undefined {
   const resolved = new Uint8Array(FILES.PATH_MAX);
-  return libc.symbols.realpath(toCString(path), resolved) ? fromCString(resolved) : undefined;
+  return library.symbols.realpath(toCString(path), resolved) ? fromCString(resolved) : undefined;
 }
 
 /** What a link points to, if `path` is one. */
 export function readLink(path: string): string | undefined {
-  const count = libc.symbols.readlink(toCString(path), scratch, scratch.length);
+  const count = library.symbols.readlink(toCString(path), scratch, scratch.length);
   return count < 0 ? undefined : new TextDecoder().decode(scratch.subarray(0, count));
 }
 

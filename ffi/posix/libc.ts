@@ -34,10 +34,6 @@ const TABLE = {
   flock: { parameters: ["i32", "i32"], result: "i32" },
   // int isatty(int fd)
   isatty: { parameters: ["i32"], result: "i32" },
-  // char *realpath(const char *path, char resolved[PATH_MAX])
-  realpath: { parameters: ["buffer", "buffer"], result: "pointer" },
-  // ssize_t readlink(const char *path, char *target, size_t size)
-  readlink: { parameters: ["buffer", "buffer", "u32"], result: "i32" },
   // int posix_openpt(int flags)
   posix_openpt: { parameters: ["i32"], result: "i32" },
   // int grantpt(int fd)

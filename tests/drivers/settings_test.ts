@@ -129,6 +129,19 @@ Deno.test("a UART that is not there is NotFound, with those that are", async () 
   assertStringIncludes(error.message, `"${FTDI.path}" (0403:6001, serial number "FTRIG001")`);
 });
 
+Deno.test("a lock file that is named for a link to an adapter makes it Busy", async () => {
+  for (const folder of ["/dev/serial/by-id", "/var/lock"]) {
+    Deno.mkdirSync(folder, { recursive: true });
+  }
+  using undo = new DisposableStack();
+  undo.defer(() => Deno.removeSync("/var/lock", { recursive: true }));
+  undo.defer(() => Deno.removeSync("/dev/serial", { recursive: true }));
+  Deno.symlinkSync(FTDI.path, "/dev/serial/by-id/usb-QEMU_USB-if00");
+  Deno.writeTextFileSync("/var/lock/LCK..serial_by-id_usb-QEMU_USB-if00", "         1\n");
+  await assertRejects(() => openSerial(FTDI.path, OPTIONS), Busy, '"init" (pid 1)');
+  await (await openSerial(FTDI.farEnd, OPTIONS)).close();
+});
+
 Deno.test("a port that another program holds by TIOCEXCL alone is Busy, even to root", async () => {
   using raw = openRaw(UART.path);
   raw.control(C.TIOCEXCL, new Int32Array(1));

@@ -29,8 +29,9 @@ function join(channels: Channel[]): () => Promise<void> {
 }
 
 /**
- * Makes two connected ptys: real devices that other programs can open, with no modem lines. This
- * thread carries the bytes between them. It needs `--allow-ffi`, and is NotSupported on Windows.
+ * Makes two connected pseudo-terminals (ptys), like the two ends of a serial cable. Other programs
+ * can open them by path, and they have no modem lines. This program copies the bytes between them, so
+ * its event loop must keep running. It needs `--allow-ffi`, and rejects with `NotSupported` on Windows.
  *
  * @example
  * ```ts no-eval

@@ -51,7 +51,8 @@ export async function flush(tty: Tty, direction: DiscardDirection): Promise<void
 
 /** The error for output that a flush did not reach. */
 export function cannotDiscard(tty: Tty): Error {
-  const reason = "the driver cannot take back the output that it has. Only abort drops that";
+  const reason =
+    "the driver cannot take back output that it has accepted. Call abort() to drop it and close the port";
   return notSupported(`${DISCARD} ${tty.name}`, reason);
 }
 

@@ -60,7 +60,7 @@ export function encode(
   if (sticky && !extra.stickParity) throw refusal(tty, "parity", settings, missing);
   if (flowControl === "dsr-dtr") throw refusal(tty, "flowControl", settings, missing);
   if (stopBits === 1.5 && dataBits !== 5) {
-    throw refusal(tty, "stopBits", settings, "a UART has that only with 5 data bits");
+    throw refusal(tty, "stopBits", settings, "a UART has 1.5 stop bits only with 5 data bits");
   }
   makeRaw(termios);
   if (flowControl === "software") termios.c_iflag |= C.IXON | C.IXOFF;

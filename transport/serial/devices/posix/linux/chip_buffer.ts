@@ -1,6 +1,6 @@
 // Some USB drivers never ask their chip whether it is empty, so for them tcdrain ends early.
 
-import { readLink } from "../../../../../ffi/linux/files.ts";
+import { holdFiles, readLink } from "../../../../../ffi/linux/files.ts";
 import { majorOf, minorOf, TTY, USB_SERIAL_MAJOR } from "../../../../../ffi/linux/tty.ts";
 import { byteTimeMs } from "../../../options.ts";
 import type { SerialSettings } from "../../../types.ts";
@@ -8,7 +8,7 @@ import { Backlog } from "../queues.ts";
 import type { Tty } from "../tty.ts";
 
 const DRIVERS = /\/(ch341-uart|pl2303|oti6858|SPCP8x5)$/;
-/** What the kernel allows for at a close on all of those but the first, for which it allows nothing. */
+/** The size that the kernel assumes when it closes one of these. For a CH340 it has no figure. */
 const CHIP_SIZE = 256;
 /** How long a write may take to reach an idle chip. */
 const USB_DELAY_MS = 2;
@@ -17,6 +17,7 @@ const USB_DELAY_MS = 2;
 export function hidesChipBuffer(tty: Tty): boolean {
   const device = new Int32Array(1);
   if (tty.ask(TTY.TIOCGDEV, device) < 0 || majorOf(device[0]) !== USB_SERIAL_MAJOR) return false;
+  using _hold = holdFiles();
   const link = `/sys/dev/char/${USB_SERIAL_MAJOR}:${minorOf(device[0])}/device/driver`;
   return DRIVERS.test(readLink(link) ?? "");
 }

@@ -43,5 +43,5 @@ export async function setRs485(tty: Tty, settings: SerialSettings): Promise<void
     : (got.flags & TTY.SER_RS485_ENABLED) === 0;
   if (kept) return;
   await tty.tell(TTY.TIOCSRS485, original.bytes);
-  throw refusal(tty, "rs485", settings, "the driver does not support all of it");
+  throw refusal(tty, "rs485", settings, "the driver does not support all of these options");
 }

@@ -14,6 +14,7 @@ import { show } from "../../../../../loop/base/checks.ts";
 
 /** The first two are one folder on most systems. The last is Fedora's and Arch's. */
 const LOCK_FOLDERS = ["/var/lock", "/run/lock", "/run/lock/lockdev"];
+const LOCK_PREFIX = "LCK..";
 const LARGEST_PID = 2 ** 22;
 const LONGEST_RECORD = 256;
 const LONGEST_LOCK_LIST = 256 * 1024;
@@ -28,9 +29,7 @@ function readText(path: string, most: number): string {
 /** A process in words, unless it has ended. */
 function describe(pid: number): string | undefined {
   if (pid === Deno.pid) return "this program";
-  if (!(pid > 0 && pid <= LARGEST_PID)) return undefined;
-  using _hold = holdFiles();
-  if (!processExists(pid)) return undefined;
+  if (!(pid > 0 && pid <= LARGEST_PID && processExists(pid))) return undefined;
   const status = readText(`/proc/${pid}/stat`, LONGEST_RECORD);
   const [, name, state] = /\((.*)\) (\S)/s.exec(status) ?? [];
   if (state === "Z") return undefined;
@@ -46,24 +45,31 @@ function pidInLockFile(path: string): number {
   return isBinary ? new Int32Array(bytes.buffer)[0] : parseInt(new TextDecoder().decode(bytes), 10);
 }
 
-/** minicom calls /dev/pts/3 "pts_3", and others call it "3". */
-function lockNamesOf(path: string): string[] {
-  const base = path.slice(path.lastIndexOf("/") + 1);
-  return path.startsWith("/dev/")
-    ? [path.slice("/dev/".length).replaceAll("/", "_"), base]
-    : [base];
+/** A lock file is named for the path that its owner opened, which may be a link to the device. */
+function isLockOf(name: string, path: string, device: string): boolean {
+  // minicom writes each slash under /dev as an underscore. Others keep only the last part.
+  const underDev = name.replace(/^(pts|tts)_/, "$1/").replace(/^serial_(by-\w+?)_/, "serial/$1/");
+  return [path, device].some((each) => `/${each}`.endsWith(`/${name}`)) ||
+    realPath(`/dev/${underDev}`) === device;
+}
+
+function namesIn(folder: string): string[] {
+  const entries = readDirectory(folder);
+  return typeof entries === "number" ? [] : [...entries.keys()];
 }
 
 /** The live process that has a UUCP lock file for a port, in words. */
 export function ownerOfLockFile(path: string): string | undefined {
+  using _hold = holdFiles();
   const device = realPath(path);
   if (device === undefined) return undefined;
-  for (const name of new Set([path, device].flatMap(lockNamesOf))) {
-    for (const file of LOCK_FOLDERS.map((folder) => `${folder}/LCK..${name}`)) {
-      const pid = pidInLockFile(file);
+  for (const folder of LOCK_FOLDERS) {
+    for (const name of namesIn(folder).filter((name) => name.startsWith(LOCK_PREFIX))) {
+      if (!isLockOf(name.slice(LOCK_PREFIX.length), path, device)) continue;
+      const pid = pidInLockFile(`${folder}/${name}`);
       // A program may take the lock for itself, or have the script that starts it do so.
       const owner = pid === Deno.pid || pid === Deno.ppid ? undefined : describe(pid);
-      if (owner) return `${owner}, which holds the lock file ${show(file)}`;
+      if (owner) return `${owner}, which holds the lock file ${show(`${folder}/${name}`)}`;
     }
   }
 }
@@ -77,8 +83,7 @@ function lockersOf(path: string): number[] {
 }
 
 function numbersIn(folder: string): number[] {
-  const entries = readDirectory(folder);
-  return typeof entries === "number" ? [] : [...entries.keys()].map(Number).filter((n) => n >= 0);
+  return namesIn(folder).map(Number).filter(Number.isInteger);
 }
 
 /** Who has a file open. Only root sees other users' processes. */
