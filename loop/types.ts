@@ -100,8 +100,9 @@ export interface EventLoop {
    */
   sockRecv(handle: object, max: number, options?: AbortOptions): Promise<Uint8Array<ArrayBuffer>>;
   /**
-   * Writes all of `bytes`, which must stay unchanged until it settles. Any rejection carries the
-   * exact `bytesWritten`, so sending the rest delivers every byte once.
+   * Writes all of `bytes`, which must stay unchanged until it settles. Any rejection has
+   * `bytesWritten`, so sending the rest delivers every byte once. That count is exact unless the
+   * error also has `bytesUncertain`, the most that may have been sent beyond it.
    */
   sockSendall(handle: object, bytes: Uint8Array, options?: AbortOptions): Promise<void>;
   /** Connects a new socket, as Deno has no unconnected ones. */

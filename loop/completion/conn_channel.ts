@@ -43,6 +43,8 @@ export class ConnChannel implements Channel {
   #readMax = 0;
   #readBuffer = NO_BYTES;
   #readSize = SMALLEST_READ;
+  /** How much of the buffer the last read could fill. */
+  #asked = 0;
   /** Deno's read in flight. */
   #receiving: Promise<void> | undefined;
   /** Bytes that came and were not yet asked for. Null is the end. */
@@ -92,7 +94,7 @@ export class ConnChannel implements Channel {
 
   async catchUp(): Promise<void> {
     if (this.#reader && !this.#hasResult) await polled();
-    this.#deliver(Infinity);
+    this.#deliver();
   }
 
   cancelRead(): void {
@@ -168,13 +170,20 @@ export class ConnChannel implements Channel {
   #receive(): Promise<void> {
     const size = Math.min(this.#readSize, Math.max(this.#readMax, SMALLEST_READ));
     if (this.#readBuffer.length !== size) this.#readBuffer = new Uint8Array(size);
-    return this.#conn.read(this.#readBuffer).then(this.#received, this.#receiveFailed);
+    this.#asked = Math.min(size, portion());
+    const buffer = this.#asked < size
+      ? this.#readBuffer.subarray(0, this.#asked)
+      : this.#readBuffer;
+    return this.#conn.read(buffer).then(this.#received, this.#receiveFailed);
   }
 
   readonly #received = (count: number | null): void => {
     const buffer = this.#readBuffer;
     this.#input = count === null ? null : buffer.slice(0, count);
-    this.#readSize = nextReadSize(buffer.length, count ?? 0);
+    this.#readSize = nextReadSize(
+      buffer.length,
+      count === this.#asked ? buffer.length : count ?? 0,
+    );
     this.#receiving = undefined;
     this.#setAbandoned(false);
     if (this.#reader) inTurn(this.#deliver);
@@ -186,13 +195,13 @@ export class ConnChannel implements Channel {
     this.#deliver();
   };
 
-  readonly #deliver = (most = portion()): void => {
+  readonly #deliver = (): void => {
     const done = this.#reader;
     if (!done || !this.#hasResult) return;
     this.#reader = undefined;
     const input = this.#input;
     if (input === null) return done(null, null);
-    const max = Math.min(this.#readMax, most);
+    const max = this.#readMax;
     this.#input = input.length > max ? input.subarray(max) : NO_BYTES;
     const whole = input.length <= max && input.byteOffset === 0;
     done(whole ? input : input.slice(0, max), this.#readError);

@@ -29,7 +29,7 @@ async function connect<P extends Protocol>(
  *
  * const { transport } = await createConnection(
  *   () => ({ dataReceived: (bytes) => console.log(bytes) }),
- *   { hostname: "localhost", port: 4001, signal: AbortSignal.timeout(2000) },
+ *   { hostname: "localhost", port: 4001, timeout: 2000 },
  * );
  * transport.write(new Uint8Array([0x55]));
  * ```

@@ -46,7 +46,7 @@ export interface ServerTlsOptions extends TlsOptions {
   cert: string;
   /** The private key of `cert`, as PEM text. */
   key: string;
-  /** Requires each client to have a certificate that one of these issued, or is, as PEM text. */
+  /** PEM texts. Each client must present one of these certificates, or one that they issued. */
   caCerts?: readonly string[];
 }
 
@@ -108,7 +108,7 @@ export interface ExistingServerOptions<A extends Deno.Addr = Deno.Addr> extends 
   listener: Deno.Listener<Deno.Conn, A>;
 }
 
-/** Listening sockets. Disposing it closes them and waits for that. */
+/** A listening server. Disposing it calls `close` and then waits for `waitClosed`. */
 export interface Server<A = Address> extends AsyncDisposable {
   /** Where it listens, in the order given. Empty once it is closed. */
   readonly addresses: readonly A[];

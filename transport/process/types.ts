@@ -22,7 +22,7 @@ export interface SubprocessOptions {
   env?: Readonly<Record<string, string>>;
   /** Gives it only the variables in `env`. */
   clearEnv?: boolean;
-  /** Starts it in a session of its own, which Ctrl+C does not reach and which may outlive us. */
+  /** Starts it in a session of its own, which Ctrl+C does not reach and which may outlive this process. */
   detached?: boolean;
   /** The user to run it as. POSIX only. */
   uid?: number;
@@ -60,7 +60,7 @@ export interface SubprocessProtocol extends BaseProtocol<SubprocessTransport> {
   pipeDataReceived?(fd: number, bytes: Uint8Array<ArrayBuffer>): void;
   /** One of the pipes closed. A normal end gives null. */
   pipeConnectionLost?(fd: number, error: Error | null): void;
-  /** The child exited. What it wrote has been delivered, unless reading is paused. */
+  /** The child exited. Its output comes first, unless reading is paused or a grandchild holds the pipe. */
   processExited?(): void;
 }
 

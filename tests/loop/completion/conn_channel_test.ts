@@ -78,8 +78,9 @@ Deno.test("a connection that goes quiet reads into a small buffer again", async 
   const counts = [Infinity, Infinity, Infinity, Infinity, Infinity, 10, 10];
   const channel = new ConnChannel({
     ...stalledConn(),
-    read: ({ length }) => Promise.resolve(Math.min(length, counts[sizes.push(length) - 1])),
+    read: ({ length, buffer }) =>
+      Promise.resolve(Math.min(length, counts[sizes.push(buffer.byteLength) - 1])),
   }, "test");
-  while (sizes.length < counts.length) await read(channel, Infinity);
+  for (const _ of counts) await read(channel, Infinity);
   assertEquals(sizes.map((size) => size / KiB), [2, 8, 32, 128, 256, 256, 2]);
 });
