@@ -6,7 +6,7 @@ import { StreamConnection } from "../streams/connection.ts";
 import { STREAM_KEYS, streamSettingsOf } from "../streams/settings.ts";
 import type { Connection, StreamOptions } from "../streams/types.ts";
 import type { Link } from "./link.ts";
-import { listen, type ListenOptions } from "./listen.ts";
+import { listen, type ListenOptions } from "./server/listen.ts";
 import { has } from "./options.ts";
 import { SocketTransport } from "./transport.ts";
 import type {

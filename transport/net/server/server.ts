@@ -1,12 +1,12 @@
-import { abortable } from "../../loop/base/abortable.ts";
-import type { AbortOptions } from "../../loop/base/checks.ts";
-import { debug } from "../../loop/base/debug.ts";
-import { reportException } from "../../loop/base/exceptions.ts";
-import { withTimeout } from "../../loop/base/timeout.ts";
-import type { Link } from "./link.ts";
+import { abortable } from "../../../loop/base/abortable.ts";
+import type { AbortOptions } from "../../../loop/base/checks.ts";
+import { debug } from "../../../loop/base/debug.ts";
+import { reportException } from "../../../loop/base/exceptions.ts";
+import { withTimeout } from "../../../loop/base/timeout.ts";
+import type { Link } from "../link.ts";
 import type { Listener } from "./listener.ts";
-import type { Greeter } from "./tls/server.ts";
-import type { Server } from "./types.ts";
+import type { Greeter } from "../tls/server.ts";
+import type { Server } from "../types.ts";
 
 /** Accepts on some listeners. Each handshake runs by itself, so no client waits for another. */
 export class SocketServer<A> implements Server<A> {

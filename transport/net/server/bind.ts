@@ -1,12 +1,12 @@
 // From the hosts that a TCP server is given to its listening sockets.
 
-import { netError } from "../../loop/base/net_errors.ts";
-import { showAddress } from "../../loop/completion/conn_channel.ts";
-import { type Family, familyOf, getaddrinfo, lookUp } from "../../loop/sockets/dns.ts";
-import { WILDCARD } from "./address.ts";
+import { netError } from "../../../loop/base/net_errors.ts";
+import { showAddress } from "../../../loop/completion/conn_channel.ts";
+import { type Family, familyOf, getaddrinfo, lookUp } from "../../../loop/sockets/dns.ts";
+import { WILDCARD } from "../address.ts";
 import { closeUnused, type Listener } from "./listener.ts";
-import { hasAccess } from "./options.ts";
-import type { Address } from "./types.ts";
+import { hasAccess } from "../options.ts";
+import type { Address } from "../types.ts";
 
 /** Listens on one address, or on the first of a name's. */
 export type Bind = (address: Address) => Listener | Promise<Listener>;

@@ -1,13 +1,13 @@
-import { checkBoolean, checkInteger } from "../../loop/base/checks.ts";
-import { notSupported } from "../../loop/base/errors.ts";
-import { netError } from "../../loop/base/net_errors.ts";
-import { showAddress } from "../../loop/completion/conn_channel.ts";
-import { releaseListener } from "../../loop/sockets/acceptor.ts";
-import { checkFamily } from "../../loop/sockets/dns.ts";
-import { checkSocketPath } from "../../loop/sockets/unix_path.ts";
-import { checkHostname, checkPort, WILDCARD } from "./address.ts";
+import { checkBoolean, checkInteger } from "../../../loop/base/checks.ts";
+import { notSupported } from "../../../loop/base/errors.ts";
+import { netError } from "../../../loop/base/net_errors.ts";
+import { showAddress } from "../../../loop/completion/conn_channel.ts";
+import { releaseListener } from "../../../loop/sockets/acceptor.ts";
+import { checkFamily } from "../../../loop/sockets/dns.ts";
+import { checkSocketPath } from "../../../loop/sockets/unix_path.ts";
+import { checkHostname, checkPort, WILDCARD } from "../address.ts";
 import { bindAll } from "./bind.ts";
-import type { Link } from "./link.ts";
+import type { Link } from "../link.ts";
 import { type Listener, listenerOf, listenShared, listenWithNode } from "./listener.ts";
 import {
   checkExisting,
@@ -16,13 +16,13 @@ import {
   has,
   requirePosix,
   takeOver,
-} from "./options.ts";
+} from "../options.ts";
 import { SocketServer } from "./server.ts";
 import { removeIfStale, sparingSuccessor } from "./socket_file.ts";
-import { ready } from "./tls/handshake.ts";
-import { serverTlsOf } from "./tls/options.ts";
-import { tlsGreeter } from "./tls/server.ts";
-import type { ExistingServerOptions, TcpServerOptions, UnixServerOptions } from "./types.ts";
+import { ready } from "../tls/handshake.ts";
+import { serverTlsOf } from "../tls/options.ts";
+import { tlsGreeter } from "../tls/server.ts";
+import type { ExistingServerOptions, TcpServerOptions, UnixServerOptions } from "../types.ts";
 
 export type ListenOptions = TcpServerOptions | UnixServerOptions | ExistingServerOptions;
 

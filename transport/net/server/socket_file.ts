@@ -1,7 +1,7 @@
 // The file of a listening Unix socket.
 
-import { onAbort } from "../../loop/base/abortable.ts";
-import { isAbstract } from "../../loop/sockets/unix_path.ts";
+import { onAbort } from "../../../loop/base/abortable.ts";
+import { isAbstract } from "../../../loop/sockets/unix_path.ts";
 import type { Listener } from "./listener.ts";
 
 /** Removes a socket that a server left behind when it died, and nothing else. */

@@ -1,14 +1,14 @@
 import type { ListenOptions } from "node:net";
-import { onAbort, sleep } from "../../loop/base/abortable.ts";
-import { reportException } from "../../loop/base/exceptions.ts";
-import { netError } from "../../loop/base/net_errors.ts";
-import { showAddress } from "../../loop/completion/conn_channel.ts";
-import { inTurn } from "../../loop/fairness.ts";
-import { lookUp } from "../../loop/sockets/dns.ts";
-import { addressOf } from "./address.ts";
-import { type Link, linkOf, nodeLinkOf } from "./link.ts";
-import { requireAccess } from "./options.ts";
-import type { Address, UnixAddress } from "./types.ts";
+import { onAbort, sleep } from "../../../loop/base/abortable.ts";
+import { reportException } from "../../../loop/base/exceptions.ts";
+import { netError } from "../../../loop/base/net_errors.ts";
+import { showAddress } from "../../../loop/completion/conn_channel.ts";
+import { inTurn } from "../../../loop/fairness.ts";
+import { lookUp } from "../../../loop/sockets/dns.ts";
+import { addressOf } from "../address.ts";
+import { type Link, linkOf, nodeLinkOf } from "../link.ts";
+import { requireAccess } from "../options.ts";
+import type { Address, UnixAddress } from "../types.ts";
 
 const FIRST_RETRY_MS = 10;
 const LONGEST_RETRY_MS = 1000;
