@@ -45,7 +45,7 @@ export const PORT_FLAGS = {
   "rs485-before": integer("MS", 0, 60_000, "Delay from switching RTS to the first bit"),
   "rs485-after": integer("MS", 0, 60_000, "Delay from the last bit to switching RTS back"),
   "rs485-receive": toggle("Keep receiving while sending"),
-  "stall-timeout": duration(1, "Fail if no output moves (default 10000, or forever)"),
+  "stall-timeout": duration(1, "Fail if output is stuck this long (10000, or forever)"),
 };
 
 export const PACING_FLAGS = {

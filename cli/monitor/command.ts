@@ -35,7 +35,7 @@ const FLAGS = {
   "log-strip": toggle("Leave colours and cursor movements out of the log"),
   "reconnect": toggle("Wait for the device whenever it is away"),
   "until": regex("Exit with 0 once received text matches"),
-  "timeout": duration(1, "Exit after this long, with 1 if --until is unmet"),
+  "timeout": duration(1, "Exit after this long (with 1 if --until is waiting)"),
   "linger": duration(0, `Silence that ends a piped run (${DEFAULT_LINGER_MS}, or forever)`),
   ...PORT_FLAGS,
 };

@@ -89,7 +89,7 @@ Deno.test("the manual's install grants what every command needs", async () => {
     assertEquals(await cli.exited, 0, `${command}: ${cli.stderr.text}`);
   }
   const waiting = {
-    "receive loop:// folder --protocol ymodem --timeout 1": /within 1 ms/,
+    "receive loop:// folder --protocol ymodem --timeout 1": /No sender/,
     "serve loop:// --listen 0": /127\.0\.0\.1:\d+/,
   };
   for (const [command, progress] of Object.entries(waiting)) {
