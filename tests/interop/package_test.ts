@@ -3,6 +3,7 @@
 import { assertEquals } from "@std/assert";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
+import manifest from "../../deno.json" with { type: "json" };
 import { deno, ENTRY_POINTS, ROOT, run } from "../release/tree.ts";
 import { openWire } from "../rigs/pty.ts";
 import { decode, encode, receive } from "../support/bytes.ts";
@@ -47,7 +48,7 @@ Deno.test('the package works from a clone, through "links"', () =>
     await run("git", ["clone", pathToFileURL(ROOT).href, "proactor"], project);
     const config = {
       links: ["./proactor"],
-      imports: { "@proactor/io": "jsr:@proactor/io@^0.1.0" },
+      imports: { "@proactor/io": `jsr:@proactor/io@^${manifest.version}` },
     };
     await Deno.writeTextFile(join(project, "deno.json"), JSON.stringify(config));
   }));
