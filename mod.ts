@@ -6,7 +6,7 @@
  * import { openSerial } from "@proactor/io";
  *
  * await using port = await openSerial("/dev/ttyUSB0", { baudRate: 115200 });
- * await port.write("AT\r\n");
+ * await port.write("*IDN?\n");
  * console.log(await port.readLine({ timeout: 500 }));
  * ```
  *

@@ -10,7 +10,8 @@ function samples() {
   return [...pages(), ...sourceFiles()].flatMap((file) => {
     const text = file.endsWith(".ts") ? read(file).replace(/^ *\* ?/gm, "") : read(file);
     return [...text.matchAll(/^ *```ts\b.*\n([^]*?)^ *```/gm)].map(([, code], index) => ({
-      name: `${file.replaceAll("/", "_")}_${index + 1}.ts`,
+      // The guide's samples import each other by the name in their first line.
+      name: /^\/\/ (\w+\.ts)\n/.exec(code)?.[1] ?? `${file.replaceAll("/", "_")}_${index + 1}.ts`,
       code: `${code}export {};\n`,
     }));
   });

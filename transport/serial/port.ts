@@ -118,7 +118,7 @@ class Port extends StreamConnection<DeviceTransport> implements SerialPort {
  * import { openSerial } from "@proactor/io";
  *
  * await using port = await openSerial("COM12", { baudRate: 115200 });
- * await port.write("AT\r\n");
+ * await port.write("*IDN?\n");
  * console.log(await port.readLine({ timeout: 500 }));
  * ```
  */
