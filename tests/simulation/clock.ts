@@ -8,6 +8,7 @@ export class Clock {
   #lastId = FIRST_ID;
   #timers = new Map<number, { at: number; run(): void }>();
   #real = { setTimeout, clearTimeout };
+  #realWait = Atomics.wait;
 
   constructor(public now = 0) {
     Object.assign(globalThis, {
@@ -16,6 +17,8 @@ export class Clock {
     });
     // Looking at the clock takes time, or busy polling would never end.
     performance.now = () => this.now += 0.02;
+    // This is how a test holds the thread.
+    Atomics.wait = (_array, _index, _value, ms = 0) => (this.now += ms, "timed-out");
   }
 
   get pendingTimers() {
@@ -53,6 +56,7 @@ export class Clock {
   [Symbol.dispose]() {
     this.#timers.clear();
     Object.assign(globalThis, this.#real);
+    Atomics.wait = this.#realWait;
     Reflect.deleteProperty(performance, "now");
   }
 }

@@ -1,5 +1,6 @@
 import { setImmediate } from "node:timers";
 import { exceptions } from "../../loop/base/exceptions.ts";
+import type { Channel } from "../../loop/completion/channel.ts";
 import { waiting } from "../../loop/completion/waiter.ts";
 import { Clock } from "./clock.ts";
 import { completionKernel } from "./completion_kernel.ts";
@@ -46,7 +47,10 @@ export async function simulate(seed: number) {
     if (users.length === MOST_LINES) return;
     const line = new Line(random.pick(["stream", "device"]), random);
     const Kind = random.pick([ProtocolUser, ProtocolUser, StreamsUser, DirectIoUser]);
-    users.push(new Kind(line, await kernel.open(line), random, check).start());
+    let channel: Channel | undefined;
+    Promise.resolve(kernel.open(line)).then((opened) => channel = opened);
+    for (await turn(); !channel; await turn()) kernel.step();
+    users.push(new Kind(line, channel, random, check).start());
   }
 
   await open();

@@ -98,6 +98,11 @@ export class OverlappedChannel implements Channel {
     });
   }
 
+  /** Calls `callback` as the completion of an operation that needed no wait would be. */
+  soon(callback: () => void): void {
+    this.#port.soon(callback);
+  }
+
   cancelRead(): void {
     this.#reader?.cancel();
   }

@@ -7,13 +7,15 @@ const BATCH_SIZE = 128;
 const LAST_TOKEN = 2 ** 30 - 1;
 /** No operation has this token. */
 const WAKE = 0;
+/** How long results that needed no wait may follow one another before other work gets a turn. */
+const LONGEST_STREAK_MS = 1;
+
+const settled = Promise.resolve();
 
 /** An I/O completion port, and who waits for each token that is to come out of it. */
 export class CompletionPort {
   readonly kernel: Kernel;
   readonly handle: Handle;
-  /** How many batches have been delivered. */
-  batches = 0;
 
   readonly #owned: DisposableStack;
   readonly #batch: Batch;
@@ -23,6 +25,7 @@ export class CompletionPort {
   #lastToken = WAKE;
   /** The size of the batch that the last wait collected, until that is delivered. */
   #undelivered = 0;
+  #streakEnd: number | undefined;
 
   constructor(kernel: Kernel) {
     this.kernel = kernel;
@@ -66,6 +69,14 @@ export class CompletionPort {
     this.kernel.post(this.handle, this.expect(callback));
   }
 
+  /** Calls `callback` with a result that is ready, as soon as is fair to timers and other handles. */
+  soon(callback: () => void): void {
+    const now = performance.now();
+    this.#streakEnd ??= now + LONGEST_STREAK_MS;
+    if (now < this.#streakEnd || this.closed) settled.then(callback);
+    else this.post(callback);
+  }
+
   poll(timeoutMs: number): number {
     return this.kernel.dequeue(this.handle, this.#batch, timeoutMs);
   }
@@ -78,7 +89,7 @@ export class CompletionPort {
 
   deliver(count: number): void {
     this.#undelivered = 0;
-    this.batches++;
+    this.#streakEnd = undefined;
     for (let index = 0; index < count; index++) {
       const token = this.#entries[index].lpOverlapped;
       const dequeued = this.#expected.get(token);

@@ -4,9 +4,6 @@ import { isError, STATUS } from "../../../ffi/windows/status.ts";
 import type { CompletionPort } from "./completion_port.ts";
 import type { Handle, Memory, Request } from "./kernel.ts";
 
-/** After this many results in a row that needed no wait, timers and other handles get a turn. */
-const LONGEST_STREAK = 16;
-
 /** Ends an operation, with its NTSTATUS and the count of bytes that it moved. */
 export type OperationDone = (status: number, count: number) => void;
 
@@ -18,8 +15,6 @@ type State =
   | "pending"
   /** The result is known, and `done` is about to be called. */
   | "over";
-
-const settled = Promise.resolve();
 
 /**
  * One overlapped operation at a time, with the memory that the kernel uses for it. `done` is called
@@ -41,8 +36,6 @@ export class Operation {
   #token = 0;
   #status = 0;
   #count = 0;
-  #streak = 0;
-  #streakBatch = 0;
 
   constructor(port: CompletionPort, file: Handle, bufferSize: number, done: OperationDone) {
     this.#port = port;
@@ -128,10 +121,7 @@ export class Operation {
     this.#status = status;
     // A call that fails at once leaves the block alone.
     this.#count = isError(status) ? 0 : this.#block.Information;
-    this.#streak = this.#streakBatch === port.batches ? this.#streak + 1 : 0;
-    this.#streakBatch = port.batches;
-    if (this.#streak < LONGEST_STREAK || port.closed) settled.then(this.#finish);
-    else port.post(this.#finish);
+    port.soon(this.#finish);
   }
 
   readonly #dequeued = (): void => {

@@ -37,6 +37,7 @@ export class PortReader {
   #done: ReadDone | undefined;
   #max = 0;
   #cancelled = false;
+  /** Counts requests that ended and chunks that were delivered. */
   #steps = 0;
   #batchTimer: ReturnType<typeof setTimeout> | undefined;
 
@@ -72,7 +73,8 @@ export class PortReader {
     this.#done = done;
     this.#max = max;
     this.#cancelled = false;
-    if (this.unread > 0 || this.#failure || this.#state === "stopped") queueMicrotask(this.#offer);
+    if (this.#state === "stopped") queueMicrotask(this.#offer);
+    else if (this.unread > 0 || this.#failure) this.#file.soon(this.#offer);
   }
 
   cancel(): void {
@@ -145,11 +147,13 @@ export class PortReader {
     if (this.#state === "reading" && !this.full) this.#receiver.next(this.#batching.gathers);
   }
 
-  /** The next request is made first, so that none of the time spent on the input is a gap. */
   readonly #stepped = (): void => {
     this.#steps++;
-    this.#request();
+    // A full-size read is made first, so that the time spent on the input is no gap. A read of one
+    // byte would cover little, and it is slow enough to delay a reply.
+    if (this.#receiver.honoursTimeouts) this.#request();
     this.#offer();
+    this.#request();
     if (this.full) this.#events.filled();
     if (this.#stepWaiters.length > 0) this.#wakeStepWaiters();
   };
@@ -165,10 +169,11 @@ export class PortReader {
       const closed = this.#state === "stopped" && !this.#cancelled;
       return done(NO_BYTES, closed ? usedAfterClose(`read from ${this.#file.name}`) : error);
     }
+    this.#steps++;
     const chunk = this.#input.take(this.#max);
     if (this.unread === 0) this.#batching.delivered();
-    this.#request();
     done(chunk, null);
+    this.#request();
   };
 
   /** Whether the batch should be delivered. If not, something will offer it again. */

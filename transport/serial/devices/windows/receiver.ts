@@ -43,6 +43,7 @@ export interface ReceiverEvents {
 export class Receiver {
   /** What is under way. */
   step: Step | undefined;
+  honoursTimeouts = false;
 
   readonly #comm: Comm;
   readonly #events: ReceiverEvents;
@@ -52,7 +53,6 @@ export class Receiver {
   readonly #timeouts: StructOf<typeof SerialTimeouts>;
   readonly #data: Memory;
   #mode: Mode = "trial";
-  #honoursTimeouts = false;
   #hasStatus = true;
   /** Bytes in `#data` that wait for the rest. */
   #count = 0;
@@ -89,7 +89,7 @@ export class Receiver {
   next(mayGather: boolean): void {
     if (this.step || this.#stopped) return;
     const gathers = mayGather && this.#emptyReads === 0;
-    const mode = !this.#honoursTimeouts ? "trial" : gathers ? "gather" : "first byte";
+    const mode = !this.honoursTimeouts ? "trial" : gathers ? "gather" : "first byte";
     if (mode !== this.#mode) {
       this.#mode = mode;
       this.step = "timeouts";
@@ -139,7 +139,7 @@ export class Receiver {
     if (!isSuccess(status)) return this.#end(status);
     const mayHaveMore = this.step === "one byte" && !this.#purged;
     if (this.#count > 0) return mayHaveMore ? this.#askStatus() : this.#end();
-    this.#honoursTimeouts = true;
+    this.honoursTimeouts = true;
     // Some drivers complete every read with nothing once the device is gone.
     if (++this.#emptyReads >= MOST_EMPTY_READS) this.#askStatus();
     else this.#end();
