@@ -9,7 +9,7 @@ export const PROTOCOL_FLAGS = {
     ["xmodem", "xmodem-1k", "ymodem"],
     "Transfer by xmodem, xmodem-1k or ymodem",
   ),
-  "timeout": duration(1, "The longest wait for the other side (60000)"),
+  "timeout": duration(1, "How long to wait for the other side (default 60000)"),
 };
 
 /** The largest file to transfer, which is held in memory. It takes 6 hours at 115200 baud. */

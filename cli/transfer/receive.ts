@@ -11,7 +11,7 @@ import { type Command, toggle } from "../args.ts";
 import { describe, UsageError } from "../errors.ts";
 import { countBytes, print, tell } from "../output.ts";
 import { PORT_FLAGS, PORT_NOTES } from "../port.ts";
-import { resolvePort } from "../target.ts";
+import { checkNotPort, resolvePort } from "../target.ts";
 import { LARGEST_FILE, Meter, PROTOCOL_FLAGS } from "./protocol.ts";
 import { checkCanCreate, prepareFolder, save } from "./save.ts";
 
@@ -20,9 +20,6 @@ const FLAGS = {
   "quiet": toggle("Print nothing but errors", "q"),
   ...PORT_FLAGS,
 };
-
-/** Swapped operands must not have a file made under a port's name. */
-const PORT_NAME = /^(?:com\d+$|usb:|\/dev\/(?:tty|cu\.|serial\/)|\w{2,}:\/\/)/i;
 
 /** A file that has arrived, and where it is to go. */
 interface Arrival {
@@ -72,9 +69,7 @@ none is made until all of it has arrived.
   async run([portName, path], values, interrupt): Promise<void> {
     const { protocol, timeout, quiet } = values;
     if (!protocol) throw new UsageError("Missing --protocol: give xmodem, xmodem-1k or ymodem");
-    if (PORT_NAME.test(path)) {
-      throw new UsageError(`${show(path)} is a port: PORT comes before TARGET`);
-    }
+    checkNotPort(path, "TARGET");
     const isBatch = protocol === "ymodem";
     if (isBatch && path === "-") throw new UsageError("YMODEM needs a folder as its TARGET");
     const { target, options } = await resolvePort(portName, values, interrupt);
