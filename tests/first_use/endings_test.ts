@@ -1,10 +1,11 @@
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { isWindows } from "../rigs/pty.ts";
 import { decode, receive } from "../support/bytes.ts";
 import { wireTest } from "../transport/serial/subject.ts";
-import { newcomer } from "./newcomer.ts";
+import { ALIKE, newcomer } from "./newcomer.ts";
 
 const ENDINGS: Record<string, [source: string, code: number]> = {
-  "a close": ["await port.close();", 0],
+  "a close and a return": ["await port.close();", 0],
   "Deno.exit": ["Deno.exit(3);", 3],
   "a throw": ["throw new Error('mine');", 1],
 };
@@ -17,7 +18,7 @@ for (const [name, [source, code]] of Object.entries(ENDINGS)) {
     await user.converse(app, "OK");
     assertEquals(await app.exited, code);
     await user.assertReopens();
-  });
+  }, ALIKE);
 }
 
 for (const signal of ["SIGINT", "SIGTERM", "SIGKILL"] as const) {
@@ -27,7 +28,7 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGKILL"] as const) {
     await using app = user.deno("run", "--allow-ffi", "app.ts");
     await user.converse(app, "OK");
     app.child.kill(signal);
-    assertEquals((await app.child.status).signal, signal);
+    assertEquals((await app.child.status).signal, isWindows ? null : signal);
     await user.assertReopens();
   }, signal === "SIGKILL" ? undefined : "it has no such signal");
 }
@@ -67,7 +68,7 @@ for (const [name, handlers] of Object.entries(HANDLERS)) {
     await user.converse(app, "before");
     await user.converse(app, "after");
     assertEquals(await app.exited, 0);
-  });
+  }, ALIKE);
 }
 
 wireTest("a test that fails with the port open does not fail the next file", async () => {
@@ -96,7 +97,7 @@ wireTest("a test that calls Deno.exit fails, and keeps its port", async () => {
   await user.converse(run, "after");
   assertEquals(await run.exited, 1);
   assertStringIncludes(run.stdout.text, "attempted to exit");
-});
+}, ALIKE);
 
 wireTest("the REPL talks to a port, also after an uncaught error", async () => {
   await using user = await newcomer();

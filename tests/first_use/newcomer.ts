@@ -11,6 +11,9 @@ import { stty } from "../support/stty.ts";
 
 const PUBLISHED = ["mod.ts", "ffi", "loop", "transport"];
 
+/** Why a test is left out on Windows: under Wine, each process takes a second. */
+export const ALIKE = "nothing in it depends on the system";
+
 let sharedHome: ReturnType<typeof makeHome> | undefined;
 
 /** One for all of a file's tests, so that Deno compiles the library once. */

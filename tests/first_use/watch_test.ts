@@ -3,9 +3,9 @@
 import { assertEquals, assertLess } from "@std/assert";
 import { readdirSync } from "node:fs";
 import { wireTest } from "../transport/serial/subject.ts";
-import { newcomer } from "./newcomer.ts";
+import { ALIKE, newcomer } from "./newcomer.ts";
 
-const SAVES = Number(Deno.args[0] ?? 8);
+const SAVES = Number(Deno.args[0] ?? (Deno.build.os === "linux" ? 8 : 2));
 /** Deno's pool grows when calls happen to overlap. A leak would add at least one with every save. */
 const SLACK = 5;
 const WATCH = ["run", "--watch", "--allow-ffi", "app.ts"];
@@ -60,7 +60,7 @@ for (const [name, source] of Object.entries(ENDINGS)) {
     // An older Deno's watcher ends with Deno.exit.
     await Promise.race([app.stderr.shows("Restarting on file change").catch(() => {}), app.exited]);
     await user.assertReopens();
-  });
+  }, name === "a throw" ? undefined : ALIKE);
 }
 
 wireTest(
