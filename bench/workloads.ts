@@ -149,6 +149,8 @@ export const WORKLOADS: Record<string, Workload> = {
   exchange: probe("exchange.ts", ["answer", 1, 0], {
     exchange: "Time for an exchange, over a bare write and readLine",
     ask: "The same for Commander.ask",
+    timedExchange: "Time for an exchange, over the same, when both have a timeout",
+    timedAsk: "The same for Commander.ask",
   }, 1.2),
   idle: probe("idle.ts", ["echo", 128, 0], {
     wakeUps: "Wake-ups in 3 s, all threads, 128 idle ports",
@@ -160,6 +162,14 @@ export const WORKLOADS: Record<string, Workload> = {
   lateness: probe("lateness.ts", ["source", 1, 2 ** 40], {
     ms: "Lateness of a 10 ms timer under a flood, median (ms)",
   }),
+  flood: probe("flood.ts", ["echo", 1, 0], {
+    tcpTimerMs: "Worst lateness of a 5 ms timer beside a flood of lines from TCP (ms)",
+    tcpSerialMs: "Worst serial round trip beside that flood (ms)",
+    tlsTimerMs: "Worst lateness beside a flood from TLS (ms)",
+    tlsSerialMs: "Worst serial round trip beside that flood (ms)",
+    childTimerMs: "Worst lateness beside a flood from a child (ms)",
+    childSerialMs: "Worst serial round trip beside that flood (ms)",
+  }, 50),
   scaling: probe("scaling.ts", ["echo", 1000, 0], {
     ports: "Time for 1,000 ports, over that for 100",
     writes: "Time for a million queued 1-byte writes, over that for 100,000",

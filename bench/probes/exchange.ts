@@ -6,8 +6,7 @@ import { finish } from "./probe.ts";
 
 const COMMAND = "q".repeat(31);
 const LINE = `${COMMAND}\n`;
-const OPTIONS = { timeout: 1000 };
-const [WARM_ROUNDS, ROUNDS, TRIPS] = [10, 30, 500];
+const [WARM_ROUNDS, ROUNDS, TRIPS] = [10, 20, 500];
 
 const port = await openSerial(Deno.args[0], { baudRate: 115200 });
 
@@ -22,24 +21,27 @@ async function time(ask: () => Promise<unknown>): Promise<number> {
   return median(times);
 }
 
-const rounds = [];
-while (rounds.length < WARM_ROUNDS + ROUNDS) {
-  const bare = await time(async () => {
-    await port.write(LINE);
-    return await port.readLine(OPTIONS);
-  });
-  const exchange = await time(() =>
-    port.exchange(async (turn) => {
-      await turn.write(LINE);
-      return await turn.readLine();
-    }, OPTIONS)
-  );
-  using commander = new Commander(port, OPTIONS);
-  rounds.push({ bare, exchange, ask: await time(() => commander.ask(COMMAND)) });
+/** How many times as long as a bare write and read an exchange takes, and a command. */
+async function compare(options?: { timeout: number }): Promise<number[]> {
+  const rounds = [];
+  while (rounds.length < WARM_ROUNDS + ROUNDS) {
+    const bare = await time(async () => {
+      await port.write(LINE);
+      return await port.readLine(options);
+    });
+    const exchange = await time(() =>
+      port.exchange(async (turn) => {
+        await turn.write(LINE);
+        return await turn.readLine();
+      }, options)
+    );
+    using commander = new Commander(port, options);
+    rounds.push([exchange / bare, await time(() => commander.ask(COMMAND)) / bare]);
+  }
+  const timed = rounds.slice(WARM_ROUNDS);
+  return [0, 1].map((column) => median(timed.map((round) => round[column])));
 }
-const timed = rounds.slice(WARM_ROUNDS);
-finish({
-  exchange: median(timed.map(({ exchange, bare }) => exchange / bare)),
-  ask: median(timed.map(({ ask, bare }) => ask / bare)),
-  bare: median(timed.map(({ bare }) => bare)),
-});
+
+const [exchange, ask] = await compare();
+const [timedExchange, timedAsk] = await compare({ timeout: 1000 });
+finish({ exchange, ask, timedExchange, timedAsk });
