@@ -1,14 +1,17 @@
 import { nextTick } from "node:process";
 import { setImmediate } from "node:timers";
 import { runtimeEnded } from "../../ffi/runtime_end.ts";
+import { polled } from "../fairness.ts";
 import type { Backend } from "./backend.ts";
 
 /** The longest spell of busy polling. Beyond this, sleeping costs less than it saves. */
 const POLL_MS = 0.1;
 /** A wait on the helper thread this short, hop included, might have been met by polling. */
 const SHORT_WAIT_MS = 0.25;
-/** How long completions may follow one another before timers and other I/O get a turn. */
+/** How long completions may follow one another before timers get a turn. */
 const SLICE_MS = 1;
+/** Sockets and pipes get their turn once in this many slices, as it takes a tenth of a millisecond. */
+const SLICES_PER_POLL = 6;
 /** After polling has failed time and again, one in this many short waits tries it anew. */
 const LONGEST_BACKOFF = 64;
 /** How often completions are looked for while nothing may keep the program alive. */
@@ -43,6 +46,7 @@ export class Waiter {
   /** The last reading of the clock. One costs a twentieth of a slow message's whole handling. */
   #now = performance.now();
   #sliceEnd = 0;
+  #slices = 0;
 
   constructor(backend: Backend<never>) {
     this.#backend = backend;
@@ -112,8 +116,11 @@ export class Waiter {
     const count = (this.#polling ? this.#poll() : 0) || this.#block();
     if (count === 0) return this.#handOver();
     this.#backend.deliver(count);
-    if (this.#now >= this.#sliceEnd) setImmediate(this.#nextSlice);
-    else settled.then(this.#turnAfterMicrotasks);
+    if (this.#now < this.#sliceEnd) settled.then(this.#turnAfterMicrotasks);
+    else if (++this.#slices % SLICES_PER_POLL !== 0) setImmediate(this.#nextSlice);
+    else if (this.#polling) polled().then(this.#nextSlice);
+    // Events are far enough apart for Deno to go idle, and that is a cheaper way to the same end.
+    else this.#handOver();
   };
 
   /** A tick queued from a microtask runs when no microtask is left. */

@@ -7,7 +7,7 @@ import { aWhile, eventually } from "../../support/waiting.ts";
 
 /** A back end that notes how it is waited on. `instant` makes an event always ready. */
 function start() {
-  const seen = { instant: false, waits: 0, polls: [] as number[], delivered: 0 };
+  const seen = { instant: false, waits: 0, polls: [] as number[], delivered: 0, workMs: 0 };
   let pending = Promise.withResolvers<number>();
   const backend: Backend<never> = {
     attach: () => assert(false) as never,
@@ -17,7 +17,10 @@ function start() {
       pending = Promise.withResolvers();
       return seen.instant ? Promise.resolve(1) : pending.promise;
     },
-    deliver: (count) => void (seen.delivered += count),
+    deliver(count) {
+      seen.delivered += count;
+      for (const end = performance.now() + seen.workMs; performance.now() < end;);
+    },
     wake: () => pending.resolve(0),
     close() {},
   };
@@ -60,6 +63,26 @@ Deno.test("fast replies are polled for, timers still fire, and polling stops whe
   const polls = run.seen.polls.length;
   await aWhile();
   assertEquals(run.seen.polls.length, polls);
+});
+
+Deno.test("a socket is served within a few slices while completions never pause", async () => {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  using client = await Deno.connect(listener.addr);
+  using server = await listener.accept();
+  await using run = start();
+  run.seen.instant = true;
+  run.event();
+  await eventually(() => run.seen.polls.length > 0);
+  run.seen.workMs = 1;
+  const waits = [];
+  while (waits.length < 5) {
+    const reading = server.read(new Uint8Array(1));
+    await client.write(new Uint8Array(1));
+    const before = run.seen.delivered;
+    await reading;
+    waits.push(run.seen.delivered - before);
+  }
+  assertLess(waits.sort((a, b) => a - b)[2], 15);
 });
 
 Deno.test("maxBlockMs lets the loop sleep on its own thread, then hand over", async () => {
