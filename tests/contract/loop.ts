@@ -143,12 +143,14 @@ export function loopContract(subject: HandleSubject) {
 
   test("a loop of reads from a flood leaves other work its turns", "read", async () => {
     await using link = await open();
-    const size = Math.min(subject.floodSize, 32 * KiB);
+    // A device may have read 64 KiB ahead, and gives that in one turn however it is cut up.
+    const max = subject.kind === "device" ? 64 * KiB : 2 * KiB;
+    const size = Math.min(subject.floodSize, 16 * max);
     const writing = link.far.write(pattern(size));
     await aWhile();
     using slow = slowConsumer();
     for (let got = 0; got < size; slow.consume()) {
-      got += (await loop.sockRecv(link.handle, size / 16)).length;
+      got += (await loop.sockRecv(link.handle, max)).length;
     }
     await writing;
     slow.assertOthersRan();
