@@ -1,6 +1,6 @@
 /**
- * Serial ports, pipes, sockets and subprocesses on one completion loop, as asyncio-style transports
- * and protocols or as Web Streams.
+ * Serial ports for Deno, with awaitable reads and writes, Web Streams, or asyncio-style callbacks.
+ * Pipes, sockets and subprocesses have the same API.
  *
  * ```ts no-eval
  * import { openSerial } from "@proactor/io";

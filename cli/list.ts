@@ -50,7 +50,7 @@ export const list: Command<typeof FLAGS> = {
   summary: "Show the serial ports, without opening any",
   operands: [],
   flags: FLAGS,
-  notes: "Other commands take a port by its PORT or its USB ID.\n",
+  notes: "Other commands take the value in either the PORT or the USB ID column.\n",
 
   async run(_operands, values, interrupt): Promise<void> {
     requirePermission({ name: "ffi" }, "list the serial ports");

@@ -1,6 +1,6 @@
 /**
- * A command-line tool that lists serial ports, talks to them, and sends them files. It exports
- * nothing, and importing it does nothing.
+ * A command-line tool that lists serial ports, talks to them, plots their numbers, transfers files
+ * and shares a port over TCP. It exports nothing, and importing it does nothing.
  *
  * ```sh
  * deno run --allow-ffi cli/mod.ts list

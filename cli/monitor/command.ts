@@ -35,8 +35,8 @@ const FLAGS = {
   "log-strip": toggle("Leave colours and cursor movements out of the log"),
   "reconnect": toggle("Wait for the device whenever it is away"),
   "until": regex("Exit with 0 once received text matches"),
-  "timeout": duration(1, "Exit after this long (with 1 if --until is waiting)"),
-  "linger": duration(0, `Silence that ends a piped run (${DEFAULT_LINGER_MS}, or forever)`),
+  "timeout": duration(1, "Exit after this long; fail if --until did not match"),
+  "linger": duration(0, `Wait for replies after piped input (${DEFAULT_LINGER_MS}, or forever)`),
   ...PORT_FLAGS,
 };
 
@@ -128,8 +128,9 @@ With no PORT, it takes the only USB port or asks which one.
 In a terminal, Enter sends CR and Ctrl-C goes to the device. Ctrl-] quits.
 Press Ctrl-T, then:
 ${KEYS_HELP}
-When piped, bytes pass unchanged. Once input ends, --linger of silence ends
-the monitor. With empty input (< /dev/null) it listens until it is stopped.
+When piped, bytes pass unchanged. After the input ends, the monitor exits once
+the device has been silent for the --linger time. With empty input
+(< /dev/null) it listens until it is stopped.
 `,
 
   async run([operand], values, interrupt): Promise<void> {

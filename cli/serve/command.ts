@@ -25,7 +25,7 @@ const LISTEN: Flag<Address> = {
 const FLAGS = {
   "listen": LISTEN,
   "raw": toggle("Pass bytes only, in place of RFC 2217"),
-  "idle-timeout": duration(1, "Let a new client evict one this idle (default 10000)"),
+  "idle-timeout": duration(1, "How long an idle client keeps the port (10000)"),
   "quiet": toggle("Print nothing but errors and warnings", "q"),
   ...PORT_FLAGS,
 };

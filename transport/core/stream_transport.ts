@@ -179,7 +179,9 @@ export class StreamTransport implements Transport {
   }
 
   writeEof(): void {
-    if (!this.canWriteEof()) throw notSupported(`half-close ${this.name}`, "it has no such state");
+    if (!this.canWriteEof()) {
+      throw notSupported(`half-close ${this.name}`, "it can only be closed as a whole");
+    }
     if (this.direction === "write") return this.close();
     if (this.#state !== "open" || this.#eofSent) return;
     this.#eofSent = this.outbox.emptied().then(async (sent) => {

@@ -1,8 +1,8 @@
 /** The sizes of write buffer at which a protocol is told to pause and to resume. */
 export interface WriteBufferLimits {
-  /** `pauseWriting` comes when the buffer goes strictly over this. 64 KiB at first. */
+  /** `pauseWriting` comes when the buffer grows beyond this many bytes. Default 64 KiB. */
   high: number;
-  /** `resumeWriting` comes when the buffer is at or under this. 16 KiB at first. */
+  /** `resumeWriting` comes when the buffer is back at or below this many bytes. Default 16 KiB. */
   low: number;
 }
 
@@ -24,9 +24,11 @@ export interface BaseTransport<P> {
 export interface FlowControl {
   /** Closes at once. What is buffered is discarded, and `connectionLost` gets null. */
   abort(): void;
-  /** Sets the water marks. One that is left out follows from the other: `high` is 4 × `low`. */
+  /**
+   * Sets the limits for `pauseWriting` and `resumeWriting`. Given only one, `high` is 4 × `low`.
+   */
   setWriteBufferLimits(limits?: Partial<WriteBufferLimits>): void;
-  /** The water marks. */
+  /** The limits for `pauseWriting` and `resumeWriting`. */
   getWriteBufferLimits(): WriteBufferLimits;
   /** How many bytes were written that the OS has not taken yet. */
   getWriteBufferSize(): number;
@@ -36,7 +38,9 @@ export interface FlowControl {
 export interface Transport extends BaseTransport<Protocol>, FlowControl {
   /** How many bytes the OS has taken, less any that were then discarded from its queue. */
   readonly bytesWritten: number;
-  /** Sends or buffers `bytes`, which the caller may reuse at once. Dropped once closing. */
+  /**
+   * Sends or buffers `bytes`, which the caller may reuse at once. A closing transport drops them.
+   */
   write(bytes: Uint8Array): void;
   /** Writes each chunk in turn. */
   writelines(chunks: Iterable<Uint8Array>): void;
@@ -54,9 +58,11 @@ export interface Transport extends BaseTransport<Protocol>, FlowControl {
 
 /** The callbacks of every kind of protocol. All are optional. `T` is its kind of transport. */
 export interface BaseProtocol<T> {
-  /** Comes first, once. */
+  /** Called once, before any other callback. */
   connectionMade?(transport: T): void;
-  /** Comes last, once, after the OS handle is closed. A normal end gives null. */
+  /**
+   * Called once, last of all, after the OS handle is closed. `error` is null after a normal close.
+   */
   connectionLost?(error: Error | null): void;
   /** The write buffer went over its high-water mark. */
   pauseWriting?(): void;
@@ -66,7 +72,7 @@ export interface BaseProtocol<T> {
 
 /** The callbacks of a byte stream. A callback that throws ends its transport with that error. */
 export interface Protocol<T extends Transport = Transport> extends BaseProtocol<T> {
-  /** Bytes came. They are never empty, and are the receiver's to keep. */
+  /** Called with input. The array is never empty, and you may keep it. */
   dataReceived?(bytes: Uint8Array<ArrayBuffer>): void;
   /** The far end will send no more. The transport then closes, unless this returns true. */
   eofReceived?(): boolean | void;

@@ -46,7 +46,10 @@ export interface FrameDamage {
  * ```
  */
 export interface FramingOptions {
-  /** The most bytes in a frame, not counting escapes, delimiters or `MarkerStream`'s markers. 65536. */
+  /**
+   * The most bytes in a frame, not counting escapes, delimiters or `MarkerStream`'s markers.
+   * Default 65536.
+   */
   maxFrameSize?: number;
   /**
    * Told of dropped input. The stream carries on, unless this throws. By default the report goes

@@ -25,11 +25,14 @@ import { type Layout, SizedFramer } from "./sized.ts";
 export interface LengthPrefixedOptions extends FramingOptions {
   /** How many bytes the length field has, from 1 to 4. */
   width: number;
-  /** How many bytes come before the length field. By default, those of `start`. */
+  /** How many bytes come before the length field. The default is the length of `start`, or 0. */
   offset?: number;
   /** The length field's byte order. `"big"` by default. */
   byteOrder?: "big" | "little";
-  /** Bytes after the field that it does not count; negative if it counts the header. 0 by default. */
+  /**
+   * How many bytes to add to the length field's value, as for a checksum that it leaves out. It is
+   * negative if the field also counts the header. Default 0.
+   */
   adjustment?: number;
   /** What every frame begins with. It stays in the frame. */
   start?: Uint8Array | string;

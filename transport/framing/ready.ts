@@ -5,8 +5,8 @@ import { PartialFrame } from "./partial_frame.ts";
 import { checkMarker, findMarker } from "./search.ts";
 
 /**
- * Options for {@linkcode ReadyStream}. What comes before the marker counts as its one frame, so
- * more than `maxFrameSize` bytes there is reported. The search goes on.
+ * Options for {@linkcode ReadyStream}. If more than `maxFrameSize` bytes come before the marker,
+ * that is reported as damage, and the search goes on.
  *
  * @example
  * ```ts

@@ -59,7 +59,7 @@ export interface SerialOptions extends ConfigureOptions {
 
 /** The settings in force on a port. */
 export interface SerialSettings extends Readonly<Required<ConfigureOptions>> {
-  /** False, or every RS-485 setting. */
+  /** The RS-485 options with their defaults filled in, or false if the mode is off. */
   readonly rs485: false | Readonly<Required<Rs485Options>>;
 }
 
@@ -87,7 +87,10 @@ export interface InputSignals {
 
 /** The lines after a change. */
 export interface SignalChange extends InputSignals {
-  /** The lines that changed. A line that pulsed briefly is listed, though its level is as before. */
+  /**
+   * The lines that changed. After a short pulse, a line is listed although its level is the same as
+   * before.
+   */
   changed: (keyof InputSignals)[];
 }
 
@@ -119,12 +122,13 @@ export interface QueueSizes {
   output: number;
 }
 
-/** Which way's bytes to throw away. */
+/** Whether to throw away unread input, unsent output, or both. */
 export type DiscardDirection = "input" | "output" | "both";
 
 /**
- * The controls of a serial port. They take effect in call order, and bytes written after a call that
- * changes something are sent after the change. What a port cannot do rejects with NotSupported.
+ * The controls of a serial port. They take effect in call order, and bytes written after a call
+ * that changes something are sent after the change. A call that the port does not support rejects
+ * with NotSupported.
  */
 export interface SerialControls {
   /** The path or URL that was opened. */
@@ -147,7 +151,10 @@ export interface SerialControls {
    * for each error.
    */
   watchLineErrors(options?: AbortOptions): AsyncIterableIterator<LineError>;
-  /** Drains, then holds TX in the break state for `ms` milliseconds or a fraction. Default 250. */
+  /**
+   * Drains, then holds a break for at least `ms` milliseconds, which may be fractional. Default
+   * 250.
+   */
   sendBreak(ms?: number): Promise<void>;
   /** Resolves when everything written before the call has left the port, or was discarded. */
   drain(options?: AbortOptions): Promise<void>;

@@ -13,7 +13,7 @@ const ESCAPES: Readonly<Record<number, string>> = {
 };
 
 /**
- * The stream ended in the middle of `readExactly` or `readUntil`.
+ * The stream ended in the middle of `readExactly`, `readUntil` or `readMatch`.
  *
  * @example
  * ```ts no-eval

@@ -1,9 +1,9 @@
 import type { AbortOptions } from "../../loop/base/checks.ts";
 import type { Transport } from "../core/types.ts";
 
-/** Options of everything that gives a StreamReader. */
+/** Options for buffering and text, on every call that opens a port, socket or process. */
 export interface StreamOptions {
-  /** How many unread bytes pause the transport, and the longest line. Default 64 KiB. */
+  /** The size of the read buffer in bytes, which is also the longest line. Default 64 KiB. */
   limit?: number;
   /**
    * What ends a line for `readLine` and `lines`. With "lf", the default, that is LF or CR LF. With
@@ -45,11 +45,16 @@ export interface ExchangeOptions extends AbortOptions {
  * has a copy of the unread bytes as `partial`.
  */
 export interface StreamReader {
-  /** The same bytes as a byte stream. It reads nothing ahead, so it mixes with the methods. */
+  /**
+   * The input as a ReadableStream. It does not read ahead, so you can switch between it and the
+   * methods.
+   */
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
   /** How many bytes have been received and not yet read. */
   readonly bytesAvailable: number;
-  /** Gives what has come, at least one byte, or null at the end. */
+  /**
+   * Gives the bytes that have arrived, waiting for at least one, or null at the end of the stream.
+   */
   read(options?: ReadOptions): Promise<Uint8Array<ArrayBuffer> | null>;
   /** Gives `count` bytes. If the stream ends first, the error's `partial` has those that came. */
   readExactly(count: number, options?: AbortOptions): Promise<Uint8Array<ArrayBuffer>>;
@@ -63,8 +68,8 @@ export interface StreamReader {
     options?: AbortOptions,
   ): Promise<Uint8Array<ArrayBuffer>>;
   /**
-   * Gives a line of text without its ending, or null at the end. A stream that ends
-   * cleanly need not end its last line. Long lines and failures are as for `readUntil`.
+   * Gives a line of text without its ending, or null at the end. If the stream ends cleanly, a last
+   * line with no ending is given too. A line longer than `limit` is a RangeError.
    */
   readLine(options?: AbortOptions): Promise<string | null>;
   /** Yields what `readLine` gives, until the stream ends. A `timeout` is for each line. */
@@ -86,19 +91,22 @@ export interface StreamReader {
 
 /** Awaitable writes, with backpressure. */
 export interface StreamWriter {
-  /** The same as a stream. Closing it half-closes a socket or pipe, and drains a serial port. */
+  /**
+   * The output as a WritableStream. Closing it half-closes a socket or pipe, and drains a serial
+   * port.
+   */
   readonly writable: WritableStream<Uint8Array | string>;
   /**
-   * Sends bytes or text, and waits for as long as the write buffer is too full. With any option it
-   * waits until the OS has all of it. If it is then given up, the rest is not sent, and the error has
-   * this call's count as `bytesWritten`.
+   * Sends bytes or text, and waits for as long as the write buffer is too full. If you pass any
+   * option, it waits until the OS has taken all of the data. After a timeout or an abort the rest
+   * is not sent, and the error's `bytesWritten` says how much was taken.
    */
   write(data: Uint8Array | BufferSource | string, options?: WriteOptions): Promise<void>;
   /** Resolves when everything written before the call has left. */
   drain(options?: AbortOptions): Promise<void>;
   /**
-   * Sends what is buffered and closes, whoever holds a lock. It rejects only if a failure meanwhile
-   * leaves some of that unsent, with the count as `bytesUnsent`.
+   * Sends what is buffered and closes, even if a stream is locked. It rejects only if a failure
+   * during the close leaves output unsent, and the error's `bytesUnsent` says how much.
    */
   close(): Promise<void>;
 }
@@ -110,7 +118,7 @@ export interface StreamWriter {
 export interface Turn
   extends Omit<StreamReader, "readable">, Pick<StreamWriter, "write" | "drain"> {}
 
-/** Both directions of a transport. */
+/** An open port or socket, with methods and streams for reading and writing. */
 export interface Connection extends StreamReader, StreamWriter, AsyncDisposable {
   /** The transport beneath. */
   readonly transport: Transport;

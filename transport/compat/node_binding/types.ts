@@ -54,7 +54,7 @@ export interface BindingPortInfo {
   serialNumber: string | undefined;
   /** On Linux, the port's name in /dev/serial/by-id. */
   pnpId: string | undefined;
-  /** Never known. */
+  /** Always undefined. */
   locationId: string | undefined;
   /** The USB product id, as four hex digits in lower case. */
   productId: string | undefined;

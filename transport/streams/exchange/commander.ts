@@ -62,9 +62,9 @@ function checkLine(name: string, text: unknown): string {
  */
 export class Commander implements Disposable {
   /**
-   * The lines that are no reply: those that match the `unsolicited` option, those that come between
-   * questions, and late replies. The newest 1000 are kept. If older ones were dropped, the loop throws
-   * a RangeError, and a new loop goes on from there.
+   * The lines that are not part of a reply: those that match the `unsolicited` option, those that
+   * come between questions, and late replies. The newest 1000 are kept. If older ones were dropped,
+   * the loop throws a RangeError, and a new loop goes on from there.
    */
   readonly unsolicited: AsyncIterable<string>;
 
@@ -105,14 +105,17 @@ export class Commander implements Disposable {
   }
 
   /**
-   * Sends a command and gives the lines of its reply, less blank ones and the command's echo. Commands
-   * and exchanges run one at a time, in call order.
+   * Sends a command and gives the lines of its reply, without blank ones or the command's echo.
+   * Commands and exchanges run one at a time, in call order.
    */
   ask(command: string, options?: CommandOptions): Promise<string[]> {
     return this.#run(command, options, true);
   }
 
-  /** Sends, in its turn, a command that has no reply. If the device always prompts, it waits for that. */
+  /**
+   * Sends a command that has no reply, after the commands before it. If the constructor has a
+   * `prompt` and no `until`, it also waits for the prompt.
+   */
   async send(command: string, options?: CommandOptions): Promise<void> {
     await this.#run(command, options, false);
   }
