@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <linux/usb/gadgetfs.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -79,6 +80,9 @@ static ssize_t answer(int control, const struct usb_ctrlrequest *request) {
 
 int main(int count, char **arguments) {
   if (count != 3 || chdir("/gadget") != 0) return 2;
+  // gadgetfs completes a request with data by itself, and loses its place if the next one comes before
+  // this has looked. On the guest's one processor, a real-time priority rules that out.
+  if (sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){1}) != 0) return 2;
   struct __attribute__((packed)) {
     uint32_t tag;
     struct configuration full_speed, high_speed;
@@ -94,7 +98,7 @@ int main(int count, char **arguments) {
   }};
   int control = open_with("dummy_udc", &descriptors, sizeof descriptors);
   for (struct usb_gadgetfs_event event;;) {
-    if (read(control, &event, sizeof event) <= 0) continue;
-    if (event.type == GADGETFS_SETUP) answer(control, &event.u.setup);
+    if (read(control, &event, sizeof event) <= 0) usleep(1000);
+    else if (event.type == GADGETFS_SETUP) answer(control, &event.u.setup);
   }
 }
