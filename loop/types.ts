@@ -18,7 +18,7 @@ export type TaskFactory = <T>(
 ) => Task<T>;
 
 /**
- * One thread's loop. It rides on JavaScript's own, so callbacks and I/O go on whether or not
+ * One thread's loop. It runs on JavaScript's event loop, so callbacks and I/O go on whether or not
  * `runForever` was called. Times are in milliseconds. What a callback throws goes to the exception
  * handler.
  */
@@ -27,7 +27,10 @@ export interface EventLoop {
   runForever(): Promise<void>;
   /** Runs until a promise, or a new task, gives its result. It rejects if `stop` comes first. */
   runUntilComplete<T>(work: PromiseLike<T> | TaskFunction<T>): Promise<T>;
-  /** Ends the run, or else the next one, after the current batch of callbacks. */
+  /**
+   * Ends `runForever` after the current batch of callbacks. If none is running, it ends the next
+   * one.
+   */
   stop(): void;
   /** Whether `runForever` or `runUntilComplete` is pending. */
   isRunning(): boolean;
@@ -118,7 +121,10 @@ export interface EventLoop {
   /** The names of an IP address and a port, from the system's resolver. */
   getnameinfo(address: { hostname: string; port: number }): Promise<NameInfo>;
 
-  /** Calls `callback` at each `signal`, in place of any earlier one. It keeps nothing alive. */
+  /**
+   * Calls `callback` at each `signal`, in place of any earlier one. It does not keep the program
+   * running.
+   */
   addSignalHandler<A extends unknown[]>(
     signal: Deno.Signal,
     callback: (...args: A) => unknown,
@@ -136,7 +142,10 @@ export interface EventLoop {
   /** Calls the exception handler. */
   callExceptionHandler(context: ExceptionContext): void;
 
-  /** Whether debug mode is on. It starts on if PROACTOR_DEBUG is set and may be read. */
+  /**
+   * Whether debug mode is on. It is on from the start if PROACTOR_DEBUG is set and `--allow-env`
+   * covers it.
+   */
   getDebug(): boolean;
   /** Turns debug mode, which warns of slow callbacks, on or off. */
   setDebug(enabled: boolean): void;

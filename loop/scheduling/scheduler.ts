@@ -3,15 +3,15 @@ import { LONGEST_DELAY_MS } from "../base/checks.ts";
 import { type Callback, runCallback } from "./callbacks.ts";
 import { TimerHeap } from "./timer_heap.ts";
 
-/** A callback that waits for its turn. */
+/** A scheduled callback, which can be cancelled. */
 export interface Handle {
   /** Keeps the callback from running. It does nothing to one that has run. */
   cancel(): void;
-  /** Whether `cancel` came in time. */
+  /** Whether `cancel` was called before the callback ran. */
   cancelled(): boolean;
 }
 
-/** A callback that waits for its time. */
+/** A callback that is scheduled for a time. */
 export interface TimerHandle extends Handle {
   /** When it is due, on the clock of `loop.time()`. */
   when(): number;

@@ -14,13 +14,15 @@ export interface TaskOptions extends AbortOptions {
   name?: string;
 }
 
-/** A function under way, and the promise of its result. */
+/** A running function that can be cancelled. Await it for its result. */
 export interface Task<T> extends Promise<T> {
   /** What messages call it. */
   readonly name: string;
   /** The signal that its function is given. */
   readonly signal: AbortSignal;
-  /** Aborts `signal`, and gives false if it was done already. One that has not begun never does. */
+  /**
+   * Aborts `signal`. A task that has not started will not run. Gives false if it had already ended.
+   */
   cancel(reason?: unknown): boolean;
   /** Whether it has ended, in whatever way. */
   done(): boolean;

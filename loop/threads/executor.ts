@@ -5,7 +5,7 @@ import { LinkedQueue } from "../base/linked_queue.ts";
 import { withTimeout } from "../base/timeout.ts";
 import { type Call, ExecutorWorker } from "./executor_worker.ts";
 
-/** Runs functions off this thread. Disposing it is `shutdown`. */
+/** Runs functions off this thread. Disposing it calls `shutdown`. */
 export interface Executor extends AsyncDisposable {
   /** Runs `work(...args)`, and gives its result. */
   submit<A extends unknown[], R>(work: (...args: A) => R, ...args: A): Promise<Awaited<R>>;
@@ -31,7 +31,9 @@ export interface WorkerPool extends Executor {
     args: Readonly<A>,
     options?: AbortOptions,
   ): Promise<Awaited<R>>;
-  /** Takes no more work, and waits for what it has. If that is given up, it does `terminate`. */
+  /**
+   * Takes no more jobs, and waits for the rest. After a timeout or an abort, it calls `terminate`.
+   */
   shutdown(options?: AbortOptions): Promise<void>;
   /** Ends the Workers without waiting. Jobs that are waiting or running reject with `Interrupted`. */
   terminate(): Promise<void>;

@@ -6,7 +6,7 @@ import type { BaseProtocol, BaseTransport, FlowControl } from "../core/types.ts"
 export interface Address {
   /** An IP address, or a name to look up. */
   hostname: string;
-  /** The port. To bind port 0 is to take any free one. */
+  /** The port. Binding port 0 takes any free one. */
   port: number;
 }
 
@@ -137,15 +137,15 @@ export interface DatagramOptions extends AbortOptions {
 /** A UDP socket. */
 export interface DatagramTransport extends BaseTransport<DatagramProtocol>, FlowControl {
   /**
-   * Sends `bytes` as one datagram, to `addr` or else to `remoteAddr`. The caller may reuse the array
-   * at once. A failure goes to `errorReceived`. Dropped once closing.
+   * Sends `bytes` as one datagram, to `addr` or else to `remoteAddr`. The caller may reuse the
+   * array at once. A failure goes to `errorReceived`. A closing transport drops the datagram.
    */
   sendto(bytes: Uint8Array, addr?: Address): void;
 }
 
 /** The callbacks of a UDP socket. A callback that throws ends its transport with that error. */
 export interface DatagramProtocol extends BaseProtocol<DatagramTransport> {
-  /** A datagram came. It may be empty, and is the receiver's to keep. */
+  /** Called with each datagram. It may be empty, and you may keep the array. */
   datagramReceived?(bytes: Uint8Array<ArrayBuffer>, addr: Address): void;
   /** A send or a receive failed. The transport stays open. */
   errorReceived?(error: Error): void;

@@ -39,7 +39,7 @@ export function verifyClient(socket: TLSSocket, caCerts: readonly string[]): Pee
   const known = verified.get(authorities) ?? new Set();
   // A resumed session is not verified again, and every server in a thread honours the others' tickets.
   if (socket.isSessionReused() && !known.has(certificate.fingerprint256)) {
-    throw refusal("it resumed a session that these authorities never vouched for");
+    throw refusal("it resumed a session that was not verified against tls.caCerts");
   }
   verified.set(authorities, known.add(certificate.fingerprint256));
   return certificate;
