@@ -64,13 +64,17 @@ Deno.test({
   ignore: !isWindows,
   async fn() {
     await using user = await newcomer();
-    // A real DLL under each name, which would load and then lack the functions.
-    const decoy = join(Deno.env.get("SystemRoot")!, "System32", "version.dll");
-    for (const name of ["setupapi.dll", "cfgmgr32.dll"]) {
-      Deno.copyFileSync(decoy, join(user.folder, name));
-    }
+    // It would load, and then lack the function. The name is one that is not among the KnownDLLs.
+    const decoy = Deno.readFileSync(join(Deno.env.get("SystemRoot")!, "System32", "version.dll"));
+    // Wine marks its own DLLs in the DOS stub, and loads its own by that name in their place.
+    decoy.fill(0, 0x40, 0x60);
+    Deno.writeFileSync(join(user.folder, "hid.dll"), decoy);
     Deno.copyFileSync(Deno.execPath(), join(user.folder, "deno.exe"));
-    user.save("app.ts", `import { listPorts } from "@proactor/io"; await listPorts();`);
+    user.save(
+      "app.ts",
+      `import { Library } from "../proactor/ffi/library.ts";
+      new Library("hid.dll", { HidD_GetHidGuid: { type: "pointer" } }).hold();`,
+    );
     const { code, stderr } = await new Deno.Command(join(user.folder, "deno.exe"), {
       args: ["run", "--allow-ffi", "app.ts"],
       cwd: user.folder,
