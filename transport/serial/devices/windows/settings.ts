@@ -52,7 +52,7 @@ export function checkPossible(portName: string, settings: SerialSettings): void 
   };
   const { stopBits, dataBits, lowLatency, hangUpOnClose, rs485 } = settings;
   if (stopBits === 1.5 && dataBits !== 5) {
-    refuse("stopBits", "a UART has that only with 5 data bits");
+    refuse("stopBits", "a UART has 1.5 stop bits only with 5 data bits");
   }
   if (!hangUpOnClose) {
     refuse("hangUpOnClose", "Windows drivers drop DTR and RTS when a port closes");

@@ -24,7 +24,7 @@ import {
 } from "../../../../support/bytes.ts";
 import { Recorder } from "../../../../support/recorder.ts";
 import { MOD, outputOf, runScript, startScript } from "../../../../support/script.ts";
-import { aWhile } from "../../../../support/waiting.ts";
+import { aWhile, eventually } from "../../../../support/waiting.ts";
 import { openPort, OPTIONS } from "../../subject.ts";
 
 const CENSUS = JSON.stringify(import.meta.resolve("./census.ts"));
@@ -75,6 +75,17 @@ wineTest("the handle that getExtraInfo gives is the port's", async () => {
   library.symbols.GetCommState(link.port.transport.getExtraInfo("handle") as bigint, dcb);
   library.close();
   assertEquals(dcb[1], 19200);
+});
+
+wineTest("batchMs holds input back, but not from a read that is about to time out", async () => {
+  await using link = await openPort({ batchMs: 3_600_000 });
+  const { port, wire } = link;
+  await wire.write(encode("a"));
+  await port.readExactly(1);
+  await wire.write(encode("b"));
+  await eventually(async () => (await port.getQueueSizes()).input === 1);
+  assertEquals(port.bytesAvailable, 0);
+  assertEquals(decode(await port.readExactly(1, { timeout: 1 })), "b");
 });
 
 wineTest("4 MiB each way at once arrives intact over COM12, with --allow-ffi alone", async () => {
