@@ -76,10 +76,15 @@ class StreamProcess implements Process {
       if (input !== null) this.#checkInput(input);
       signal?.throwIfAborted();
       this.#finished ??= Promise.all([stdin && feed(stdin, input ?? ""), this.#transport.closed]);
-      await Promise.all([
+      const waits = [
         abortable(this.#finished, signal),
         ...[stdout, stderr].map((stream) => stream?.buffer.submit(THE_END, undefined, signal)),
-      ]);
+      ];
+      await Promise.all(waits).catch(async (error) => {
+        // After a timeout the reads take a last look, which must not outlive this call.
+        if (signal?.aborted) await Promise.allSettled(waits);
+        throw error;
+      });
       return this.#output ??= {
         stdout: stdout && stdout.buffer.bytes.take(),
         stderr: stderr && stderr.buffer.bytes.take(),
