@@ -1,5 +1,6 @@
 import { abortable, sleep } from "../../loop/base/abortable.ts";
 import {
+  type AbortOptions,
   checkBoolean,
   checkFunction,
   checkKeys,
@@ -9,6 +10,7 @@ import {
 } from "../../loop/base/checks.ts";
 import { usedAfterClose } from "../../loop/base/errors.ts";
 import { reportException } from "../../loop/base/exceptions.ts";
+import { withTimeout } from "../../loop/base/timeout.ts";
 import { startServer } from "../net/serve.ts";
 import type { Address, Server } from "../net/types.ts";
 import type { SerialPort } from "../serial/port.ts";
@@ -105,8 +107,9 @@ class PortServer implements Server {
     this.#stop.abort();
   }
 
-  waitClosed(): Promise<void> {
-    return this.#closed;
+  waitClosed(options?: AbortOptions): Promise<void> {
+    const action = "wait for the server to close";
+    return withTimeout(options, action, (signal) => abortable(this.#closed, signal));
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -285,6 +285,7 @@ Deno.test("an unplug ends the server, after the client has the last bytes", asyn
   const client = await shared.open();
   await shared.device.write("bye\n");
   await shared.device.drain();
+  await assertRejects(() => shared.server.waitClosed({ timeout: 0 }), DOMException, "timed out");
   shared.pair.unplug(shared.port.path);
   await shared.server.waitClosed();
   assertEquals(shared.server.addresses, []);

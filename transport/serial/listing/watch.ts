@@ -13,7 +13,7 @@ const LONGEST_SETTLING_MS = 2000;
 
 /** A port came or went. */
 export interface PortEvent {
-  /** Which of the two. */
+  /** Whether the port was plugged in or unplugged. */
   type: "connect" | "disconnect";
   /** The port. After a disconnect, it is as it was last listed. */
   port: PortInfo;
@@ -90,8 +90,9 @@ export async function reportChanges(
 
 /**
  * Yields each port that is plugged in or unplugged after the call, until the signal aborts or the
- * loop is left. The OS gives notice, so nothing is polled. A watch keeps the process alive.
- * With `timeout`, the loop throws a TimeoutError once it has waited that long for an event.
+ * loop is left. It waits for notifications from the OS, and does not poll. A watch keeps the
+ * process alive. With `timeout`, the loop throws a TimeoutError once it has waited that long for an
+ * event.
  *
  * @example
  * ```ts no-eval
