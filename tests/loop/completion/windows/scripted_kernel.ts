@@ -46,8 +46,6 @@ export class ScriptedKernel implements Kernel, Disposable {
   /** Ends pending operations when their handle is closed. Otherwise that is a fault. */
   cleansUp = false;
   dequeued = 0;
-  /** How many calls are on their way to or from a helper thread. */
-  hops = 0;
   /** Each breach of the kernel's rules. Disposing fails if there was one, or if anything leaked. */
   readonly faults: string[] = [];
 
@@ -60,6 +58,12 @@ export class ScriptedKernel implements Kernel, Disposable {
   #holds = new Set<object>();
   #guarded = new Set<Handle>();
   #lastHandle = 0n;
+  #hops = 0;
+
+  /** Whether a call is on its way to or from a helper thread, or a completion waits to be taken. */
+  get busy() {
+    return this.#hops > 0 || this.#ports.values().some(({ queue }) => queue.length > 0);
+  }
 
   [Symbol.dispose]() {
     const left = [this.#files, this.#ports, this.#allocated, this.#holds, this.#guarded];
@@ -212,9 +216,9 @@ export class ScriptedKernel implements Kernel, Disposable {
   }
 
   async #hop() {
-    this.hops++;
+    this.#hops++;
     await new Promise(setImmediate);
-    this.hops--;
+    this.#hops--;
   }
 
   #issue(

@@ -59,7 +59,7 @@ export class ScriptedPort extends DriverModel implements Disposable {
   readonly input = new ByteQueue();
   readonly output = new ByteQueue();
 
-  #clock = runningClock(() => this.kernel.hops > 0);
+  #clock = runningClock(() => this.kernel.busy);
   #incoming = new ByteQueue();
   #chip = new ByteQueue();
   /** The time up to which each direction of the wire has been used. */
