@@ -13,7 +13,8 @@ export async function countAlive(references: WeakRef<object>[]) {
   setFlagsFromString("--expose-gc");
   gc ??= runInNewContext("gc");
   let alive = references.length;
-  for (let tries = 0; tries < 3 && alive > 0; tries++) {
+  // The optimizing compiler's thread can hold a closure for a while.
+  for (let tries = 0; tries < 40 && alive > 0; tries++) {
     // A WeakRef holds its target until the end of the turn.
     await nextTurn();
     gc!();
