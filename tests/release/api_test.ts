@@ -52,7 +52,13 @@ function declarationsIn(list: string) {
 
 /** The declarations of `released` that `today` has neither unchanged nor with additions only. */
 function missingFrom(today: string, released: string) {
-  const offered = Map.groupBy(declarationsIn(today), ({ owner }) => owner);
+  // A result may become an interface that extends it.
+  const withBases = today.replace(
+    /\): (\w+)$/gm,
+    (result, name) =>
+      `${result} ${new RegExp(`^interface ${name} extends (.*)`, "m").exec(today)?.[1] ?? ""}`,
+  );
+  const offered = Map.groupBy(declarationsIn(withBases), ({ owner }) => owner);
   return declarationsIn(released).filter(({ owner, tokens }) =>
     !offered.get(owner)?.some((now) =>
       now.tokens[0] === tokens[0] &&
