@@ -6,21 +6,13 @@ import { wireTest } from "../../transport/serial/subject.ts";
 
 const url = (path: string) => JSON.stringify(import.meta.resolve(`../../../${path}`));
 
-/** A program in which `attach(path)` gives a channel straight from this system's driver. */
+/** A program in which `attach(path)` gives the channel of a port. */
 function start(source: string) {
   return startScript(`
-    import { posixDriver } from ${url("loop/completion/posix/driver.ts")};
-    import { windowsDriver } from ${url("loop/completion/windows/driver.ts")};
     import { openLocalDevice } from ${url("transport/serial/devices/local.ts")};
     import { checkOpenOptions } from ${url("transport/serial/options.ts")};
-    const driver = Deno.build.os === "windows" ? windowsDriver : posixDriver;
-    const original = driver.attach.bind(driver);
-    async function attach(path) {
-      let channel;
-      driver.attach = (...args) => channel = original(...args);
-      await openLocalDevice(path, checkOpenOptions({ baudRate: 9600 }));
-      return channel;
-    }
+    const attach = async (path) =>
+      (await openLocalDevice(path, checkOpenOptions({ baudRate: 9600 }))).channel;
     const read = (channel) => new Promise((resolve) => channel.read(1, resolve));
     const say = (channel) => channel.write(Uint8Array.of(63), () => {});
     ${source}`);
