@@ -45,6 +45,7 @@ export async function runTests(args: readonly string[]): Promise<number> {
         "test",
         "-A",
         "--no-check",
+        "--v8-flags=--expose-gc",
         CONFIG,
         `--import-map=${path}`,
         ...selection(ours),

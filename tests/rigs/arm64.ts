@@ -8,8 +8,17 @@ import { runRig, runSuite, testArguments } from "./rig.ts";
 
 /** What depends on the architecture. Tests on scripted systems would only be slower here. */
 const DEFAULT_TESTS = [
-  "tests/loop",
-  "tests/transport/streams",
+  ...[
+    "completion/driver",
+    "completion/posix/reactor",
+    "completion/posix/shared_port",
+    "completion/waiter",
+    "descriptor_watchers",
+    "event_loop",
+    "signal_handlers",
+    "threads/threadsafe",
+  ].map((name) => `tests/loop/${name}_test.ts`),
+  ...["timeouts", "web_streams", "write"].map((name) => `tests/transport/streams/${name}_test.ts`),
   ...["contract", "controls", "open", "process"].map((name) =>
     `tests/transport/serial/${name}_test.ts`
   ),

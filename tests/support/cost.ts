@@ -1,23 +1,20 @@
 // Ways to measure what code keeps and costs by counting, which a loaded machine does not change.
 
 import { clearImmediate, setImmediate } from "node:timers";
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 
 const nextTurn = () => new Promise((resolve) => setImmediate(resolve));
 
-let gc: (() => void) | undefined;
+/** tests/run.ts exposes it. */
+declare const gc: () => void;
 
 /** How many of the objects are still reachable. */
 export async function countAlive(references: WeakRef<object>[]) {
-  setFlagsFromString("--expose-gc");
-  gc ??= runInNewContext("gc");
   let alive = references.length;
   // The optimizing compiler's thread can hold a closure for a while.
   for (let tries = 0; tries < 40 && alive > 0; tries++) {
     // A WeakRef holds its target until the end of the turn.
     await nextTurn();
-    gc!();
+    gc();
     alive = references.filter((reference) => reference.deref()).length;
   }
   return alive;
