@@ -1,6 +1,7 @@
 // `deno task bench [WORKLOAD...] [--rounds N] [--chart FILE]`
 
 import { parseArgs } from "node:util";
+import { run } from "../tests/rigs/command.ts";
 import { chart } from "./chart.ts";
 import type { Figures } from "./contenders.ts";
 import { median, report, type Result } from "./report.ts";
@@ -43,7 +44,10 @@ try {
   const results: Result[] = [];
   for (const name of names) results.push(...await measure(name, WORKLOADS[name], rounds));
   console.log(`\nMedians of ${rounds} rounds. Lower is better.\n\n${report(results)}`);
-  if (values.chart) await Deno.writeTextFile(values.chart, chart(results));
+  if (values.chart) {
+    await Deno.writeTextFile(values.chart, chart(results));
+    await run([Deno.execPath(), "fmt", "--quiet", values.chart]);
+  }
 } catch (error) {
   console.error(error instanceof Error ? error.message : error);
   Deno.exit(1);
