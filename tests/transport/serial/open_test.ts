@@ -7,6 +7,7 @@ import {
   assertStrictEquals,
   assertStringIncludes,
 } from "@std/assert";
+import { stub } from "@std/testing/mock";
 import { libc } from "../../../ffi/posix/libc.ts";
 import { C } from "../../../ffi/posix/system.ts";
 import {
@@ -177,6 +178,13 @@ wireTest("a port can be reopened from inside connectionLost", async () => {
 
 wireTest("an abort while opening is one rejection, and the late handle is closed", async () => {
   await using wire = await openWire();
+  const { dlopen } = Deno;
+  let loaded = 0;
+  using _counting = stub(Deno, "dlopen", (...args) => {
+    const library = dlopen(...args);
+    loaded++;
+    return { symbols: library.symbols, close: () => (loaded--, library.close()) };
+  });
   const stop = new AbortController();
   let made = 0;
   const opening = createSerialConnection(() => (made++, {}), wire.path, {
@@ -188,6 +196,8 @@ wireTest("an abort while opening is one rejection, and the late handle is closed
   await eventually(() =>
     openSerial(wire.path, OPTIONS).then((port) => port.close()).then(() => true, () => false)
   );
+  // The second open may have overtaken the first. The libraries go with the last handle.
+  await eventually(() => loaded === 0);
   assertEquals(made, 0);
 });
 

@@ -166,7 +166,7 @@ Deno.test("an unplug or an end fails the question, and an unplug the unsolicited
   const { connection, channel } = scriptedConnection();
   using shell = new Commander(connection, MODEM);
   const cut = assertRejects(() => shell.ask("AT"), IncompleteReadError);
-  await delay(0);
+  await eventually(() => channel.sent.length > 0);
   await channel.feed("half\n", null);
   assertEquals(decode((await cut).partial), "half\n");
   await assertRejects(() => shell.ask("AT"), IncompleteReadError);
