@@ -10,8 +10,8 @@ const POLL_MS = 0.1;
 const SHORT_WAIT_MS = 0.25;
 /** How long completions may follow one another before timers get a turn. */
 const SLICE_MS = 1;
-/** Sockets and pipes get their turn once in this many slices, as it takes a tenth of a millisecond. */
-const SLICES_PER_POLL = 6;
+/** The same for sockets and pipes. Their turn takes 0.1 ms, which a round trip has to wait for. */
+const SOCKET_SLICE_MS = 16;
 /** After polling has failed time and again, one in this many short waits tries it anew. */
 const LONGEST_BACKOFF = 64;
 /** How often completions are looked for while nothing may keep the program alive. */
@@ -46,7 +46,9 @@ export class Waiter {
   /** The last reading of the clock. One costs a twentieth of a slow message's whole handling. */
   #now = performance.now();
   #sliceEnd = 0;
-  #slices = 0;
+  #socketSliceEnd = 0;
+  /** Whether the wait outlasted the microtasks. Deno resolves one that ends at once among them. */
+  #yielded = true;
 
   constructor(backend: Backend<never>) {
     this.#backend = backend;
@@ -87,6 +89,8 @@ export class Waiter {
     if (runtimeEnded) return;
     if (this.#keepAlive) {
       this.#state = "off thread";
+      this.#yielded = false;
+      settled.then(this.#noteYieldAfterMicrotasks);
       this.#backend.wait().then(this.#woken, rethrowUnlessEnded);
       return;
     }
@@ -104,6 +108,8 @@ export class Waiter {
     if (this.#isOver()) return;
     this.#noteWait();
     this.#backend.deliver(count);
+    if (!this.#yielded) return this.#goOn(true);
+    this.#socketSliceEnd = this.#now + SOCKET_SLICE_MS;
     if (!this.#polling && waiting.maxBlockMs < 1) return this.#handOver();
     this.#startSlice();
     this.#turnAfterMicrotasks();
@@ -116,15 +122,28 @@ export class Waiter {
     const count = (this.#polling ? this.#poll() : 0) || this.#block();
     if (count === 0) return this.#handOver();
     this.#backend.deliver(count);
-    if (this.#now < this.#sliceEnd) settled.then(this.#turnAfterMicrotasks);
-    else if (++this.#slices % SLICES_PER_POLL !== 0) setImmediate(this.#nextSlice);
-    else if (this.#polling) polled().then(this.#nextSlice);
-    // Events are far enough apart for Deno to go idle, and that is a cheaper way to the same end.
-    else this.#handOver();
+    this.#goOn(this.#polling);
   };
+
+  /** Takes another turn once other work has had its share. `busy` says that events never pause. */
+  #goOn(busy: boolean): void {
+    if (this.#now < this.#sliceEnd) settled.then(this.#turnAfterMicrotasks);
+    else if (this.#now < this.#socketSliceEnd) setImmediate(this.#nextSlice);
+    else if (busy) {
+      this.#socketSliceEnd = this.#now + SOCKET_SLICE_MS;
+      polled().then(this.#nextSlice);
+    } else {
+      // Events are far enough apart for Deno to go idle, and that is a cheaper way to the same end.
+      this.#handOver();
+    }
+  }
 
   /** A tick queued from a microtask runs when no microtask is left. */
   readonly #turnAfterMicrotasks = (): void => nextTick(this.#turn);
+
+  readonly #noteYieldAfterMicrotasks = (): void => nextTick(this.#noteYield);
+
+  readonly #noteYield = (): void => void (this.#yielded = true);
 
   readonly #nextSlice = (): void => {
     this.#now = performance.now();

@@ -8,6 +8,7 @@ import type { Channel } from "../../loop/completion/channel.ts";
 import { windowsDriver } from "../../loop/completion/windows/driver.ts";
 import { statusError } from "../../loop/completion/windows/errors.ts";
 import { nativeKernel } from "../../loop/completion/windows/native_kernel.ts";
+import { inTurn } from "../../loop/fairness.ts";
 import { CallChannel } from "./call_channel.ts";
 
 type Direction = "read" | "write";
@@ -60,11 +61,13 @@ function borrowStandard(fd: number, direction: Direction, name: string, action: 
   return new CallChannel({
     async read(buffer, cancelled): Promise<number | null> {
       const ok = await ReadFileOffThread(handle, buffer, buffer.length, count.fill(0), null);
+      await new Promise<void>(inTurn);
       // A file ends by giving nothing. From a pipe that is only an empty write.
       return count[0] > 0 || cancelled.aborted || (ok && isPipe) ? count[0] : null;
     },
     async write(bytes, cancelled): Promise<number | Error> {
       const wrote = await WriteFileOffThread(handle, bytes, bytes.length, count.fill(0), null);
+      await new Promise<void>(inTurn);
       return wrote || cancelled.aborted ? count[0] : statusError(action, STATUS.PIPE_BROKEN);
     },
     interrupt: () => void kernel32.symbols.CancelIoEx(handle, null),

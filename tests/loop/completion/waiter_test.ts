@@ -5,9 +5,16 @@ import { Waiter } from "../../../loop/completion/waiter.ts";
 import { getEventLoop } from "../../../loop/event_loop.ts";
 import { aWhile, eventually } from "../../support/waiting.ts";
 
-/** A back end that notes how it is waited on. `instant` makes an event always ready. */
+/** A back end that notes how it is waited on. `instant` keeps an event ready, up to `mostEvents`. */
 function start() {
-  const seen = { instant: false, waits: 0, polls: [] as number[], delivered: 0, workMs: 0 };
+  const seen = {
+    instant: false,
+    mostEvents: Infinity,
+    workMs: 0,
+    waits: 0,
+    polls: [] as number[],
+    delivered: 0,
+  };
   let pending = Promise.withResolvers<number>();
   const backend: Backend<never> = {
     attach: () => assert(false) as never,
@@ -19,6 +26,7 @@ function start() {
     },
     deliver(count) {
       seen.delivered += count;
+      if (seen.delivered >= seen.mostEvents) seen.instant = false;
       for (const end = performance.now() + seen.workMs; performance.now() < end;);
     },
     wake: () => pending.resolve(0),
@@ -82,8 +90,28 @@ Deno.test("a socket is served within a few slices while completions never pause"
     await reading;
     waits.push(run.seen.delivered - before);
   }
-  assertLess(waits.sort((a, b) => a - b)[2], 15);
+  assertLess(waits.sort((a, b) => a - b)[2], 30);
 });
+
+for (const maxBlockMs of [0, 0.1, 5]) {
+  Deno.test(`waits that end at once leave timers and sockets their turns, with maxBlockMs ${maxBlockMs}`, async () => {
+    using _setting = withMaxBlock(maxBlockMs);
+    using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+    using client = await Deno.connect(listener.addr);
+    using server = await listener.accept();
+    await using run = start();
+    const reading = server.read(new Uint8Array(1));
+    await aWhile();
+    // Work this slow is never taken for fast replies, so no polling starts.
+    Object.assign(run.seen, { instant: true, workMs: 6, mostEvents: 100 });
+    const writing = client.write(new Uint8Array(1));
+    run.event();
+    await delay(0);
+    assertLess(run.seen.delivered, 5);
+    await Promise.all([reading, writing]);
+    assertLess(run.seen.delivered, 30);
+  });
+}
 
 Deno.test("maxBlockMs lets the loop sleep on its own thread, then hand over", async () => {
   using _setting = withMaxBlock(5);

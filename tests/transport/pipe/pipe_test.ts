@@ -70,6 +70,20 @@ Deno.test("the null device ends at once, and takes anything", async () => {
   assertEquals(decode(stderr).trim(), String(MiB));
 });
 
+Deno.test("a flood on standard input leaves other work its turns", async () => {
+  const source = `${IMPORT}
+    import { slowConsumer } from ${JSON.stringify(import.meta.resolve("../../contract/load.ts"))};
+    using slow = slowConsumer();
+    const lost = Promise.withResolvers();
+    await connectReadPipe(() => ({ dataReceived: slow.consume, connectionLost: lost.resolve }), 0);
+    console.log(await lost.promise);
+    slow.assertOthersRan();`;
+  const flags = ["--allow-ffi", `--import-map=${Deno.env.get("PROACTOR_IMPORT_MAP")}`];
+  const child = startScript(source, flags, { stdin: "piped" });
+  await ReadableStream.from([pattern(MiB)]).pipeTo(child.stdin);
+  assertEquals(await outputOf(child), "null");
+});
+
 Deno.test("closing a standard stream ends a pending read and leaves the stream usable", async () => {
   const source = `${IMPORT}
     const lost = Promise.withResolvers();
