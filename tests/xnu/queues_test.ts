@@ -3,6 +3,7 @@
 import { onModel, plugIn } from "./mac.ts";
 import { assert, assertEquals, assertLess, assertRejects, assertStringIncludes } from "@std/assert";
 import { delay } from "@std/async";
+import { setImmediate } from "node:timers/promises";
 import { C } from "../../ffi/posix/darwin_constants.ts";
 import { DisconnectedError, openSerial, type SerialPortOptions } from "../../mod.ts";
 import { assertSameBytes, decode, encode, KiB, pattern, receive } from "../support/bytes.ts";
@@ -48,6 +49,17 @@ function onEveryDriver(driver: typeof USB_CDC) {
       assert(await staysPending(link.port.close()));
       await link.port.abort();
       assertEquals(link.board.terminal.opens, 0);
+    });
+
+    test("abort ends a close at whichever step it has reached", async () => {
+      for (let turns = 0; turns < 12; turns++) {
+        await using link = await connect(driver, { flowControl, closeTimeout: 3_600_000 });
+        await link.port.write("never read");
+        const closing = link.port.close();
+        for (let turn = 0; turn < turns; turn++) await (turn < 6 ? undefined : setImmediate());
+        await Promise.all([link.port.abort(), closing]);
+        assertEquals(link.board.terminal.opens, 0);
+      }
     });
 
     test("an unplug while close waits is a DisconnectedError", async () => {

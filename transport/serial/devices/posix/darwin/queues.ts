@@ -155,6 +155,8 @@ export class DarwinQueues implements Queues {
     });
     this.#drain = { ended, stop: drain.stop };
     tty.makeWay = makesWay || this.#ending ? drain.stop : (): void => {};
+    // A look that was waiting its turn when the port was let go has missed that stop.
+    if (this.#ending) drain.stop();
     return true;
   }
 }
