@@ -32,6 +32,8 @@ export function makeHome(files: Record<string, string>) {
     DENO_DIR: join(home, "cache"),
     XDG_CACHE_HOME: join(home, ".cache"),
     DENO_NO_UPDATE_CHECK: "1",
+    // The user could not write to root's.
+    ...isRoot && Deno.env.has("DENO_COVERAGE_DIR") && { DENO_COVERAGE_DIR: join(home, "coverage") },
   };
   return {
     path: home,
