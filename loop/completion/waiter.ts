@@ -12,6 +12,8 @@ const SHORT_WAIT_MS = 0.25;
 const SLICE_MS = 1;
 /** The same for sockets and pipes. Their turn takes 0.1 ms, which a round trip has to wait for. */
 const SOCKET_SLICE_MS = 16;
+/** That turn spans many of the event loop's, which other work can make slow. */
+const LONGEST_PAUSE_MS = 5;
 /** After polling has failed time and again, one in this many short waits tries it anew. */
 const LONGEST_BACKOFF = 64;
 /** How often completions are looked for while nothing may keep the program alive. */
@@ -129,14 +131,20 @@ export class Waiter {
   #goOn(busy: boolean): void {
     if (this.#now < this.#sliceEnd) settled.then(this.#turnAfterMicrotasks);
     else if (this.#now < this.#socketSliceEnd) setImmediate(this.#nextSlice);
-    else if (busy) {
-      this.#socketSliceEnd = this.#now + SOCKET_SLICE_MS;
-      polled().then(this.#nextSlice);
-    } else {
-      // Events are far enough apart for Deno to go idle, and that is a cheaper way to the same end.
-      this.#handOver();
-    }
+    else if (busy) setImmediate(this.#pauseForSockets);
+    // Events are far enough apart for Deno to go idle, and that is a cheaper way to the same end.
+    else this.#handOver();
   }
+
+  readonly #pauseForSockets = async (): Promise<void> => {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const timer = setTimeout(resolve, LONGEST_PAUSE_MS);
+    polled().then(resolve);
+    await promise;
+    clearTimeout(timer);
+    this.#socketSliceEnd = performance.now() + SOCKET_SLICE_MS;
+    this.#nextSlice();
+  };
 
   /** A tick queued from a microtask runs when no microtask is left. */
   readonly #turnAfterMicrotasks = (): void => nextTick(this.#turn);

@@ -1,8 +1,10 @@
 import { assert, assertEquals, assertLess, assertThrows } from "@std/assert";
 import { delay } from "@std/async";
+import { setImmediate } from "node:timers/promises";
 import type { Backend } from "../../../loop/completion/backend.ts";
 import { Waiter } from "../../../loop/completion/waiter.ts";
 import { getEventLoop } from "../../../loop/event_loop.ts";
+import { holdThread } from "../../support/cost.ts";
 import { aWhile, eventually } from "../../support/waiting.ts";
 
 /** A back end that notes how it is waited on. `instant` keeps an event ready, up to `mostEvents`. */
@@ -27,7 +29,8 @@ function start() {
     deliver(count) {
       seen.delivered += count;
       if (seen.delivered >= seen.mostEvents) seen.instant = false;
-      for (const end = performance.now() + seen.workMs; performance.now() < end;);
+      // As a reader that awaits its input does.
+      if (seen.workMs > 0) queueMicrotask(() => holdThread(seen.workMs));
     },
     wake: () => pending.resolve(0),
     close() {},
@@ -112,6 +115,21 @@ for (const maxBlockMs of [0, 0.1, 5]) {
     assertLess(run.seen.delivered, 30);
   });
 }
+
+Deno.test("slow turns of other work do not keep completions waiting behind the sockets", async () => {
+  await using run = start();
+  run.seen.instant = true;
+  run.event();
+  let mostTurnsUnserved = 0;
+  for (let turn = 0, unserved = 0; turn < 60; turn++) {
+    const before = run.seen.delivered;
+    holdThread(3);
+    await setImmediate();
+    unserved = run.seen.delivered > before ? 0 : unserved + 1;
+    mostTurnsUnserved = Math.max(mostTurnsUnserved, unserved);
+  }
+  assertLess(mostTurnsUnserved, 10);
+});
 
 Deno.test("maxBlockMs lets the loop sleep on its own thread, then hand over", async () => {
   using _setting = withMaxBlock(5);
