@@ -1,4 +1,4 @@
-import { disconnected } from "../../loop/base/errors.ts";
+import { disconnected, DisconnectedError } from "../../loop/base/errors.ts";
 import type { Channel } from "../../loop/completion/channel.ts";
 import { StreamTransport } from "../../transport/core/stream_transport.ts";
 import type { Protocol } from "../../transport/core/types.ts";
@@ -18,6 +18,7 @@ export abstract class User {
   /** How many bytes were written in each run. */
   protected runs = [0];
   protected received = 0;
+  #transport!: StreamTransport;
   #unsettled = new Set<{ what: string }>();
 
   constructor(
@@ -106,19 +107,31 @@ export abstract class User {
     const { line, runs } = this;
     const run = runs.length - 1;
     const count = runs[run];
+    const wasOpen = !this.#transport.isClosing();
     this.track("drain", drained, () => {
       this.check(
         runs.length - 1 > run || this.verifyOutput(line.left)[run] >= count,
         "a drain ended early",
       );
+    }, (error) => {
+      const wasUnplugged = wasOpen && this.#transport.failure instanceof DisconnectedError;
+      this.check(
+        !wasUnplugged || error instanceof DisconnectedError,
+        `an unplug gave a drain ${error.stack}`,
+      );
     });
   }
 
-  /** The real transport for the line. */
+  /** Starts the real transport for the line. */
   protected connect(protocol: Protocol) {
+    this.#transport = this.#makeTransport(protocol);
+    return this.#transport.start();
+  }
+
+  #makeTransport(protocol: Protocol) {
     const { line, channel } = this;
-    if (line.kind === "stream") return new StreamTransport(channel, protocol).start();
-    if (line.device) return new DeviceTransport(line.device, protocol).start();
+    if (line.kind === "stream") return new StreamTransport(channel, protocol);
+    if (line.device) return new DeviceTransport(line.device, protocol);
     const whilePlugged = <T>(get: () => T) =>
       line.end ? Promise.reject(disconnected("simulate")) : Promise.resolve(get());
     const device = {
@@ -129,6 +142,6 @@ export abstract class User {
       discard: () => whilePlugged(() => line.purge()),
       close: (output) => channel.close().then(() => output === "abandoned" ? line.purge() : 0),
     } satisfies Partial<SerialDevice>;
-    return new DeviceTransport(device as unknown as SerialDevice, protocol).start();
+    return new DeviceTransport(device as unknown as SerialDevice, protocol);
   }
 }

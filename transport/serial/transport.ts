@@ -250,7 +250,8 @@ export class DeviceTransport extends StreamTransport implements SerialTransport 
       return await job();
     } catch (error) {
       if (error instanceof DisconnectedError) this.fail(error);
-      throw error;
+      // A failure closes the device under whatever is running, and is the cause to report.
+      throw error instanceof Deno.errors.BadResource ? this.failure ?? error : error;
     }
   }
 

@@ -47,6 +47,29 @@ Deno.test("Windows: each unplug code is a DisconnectedError, on a read and on a 
   }
 });
 
+const CONTROLS = {
+  drain: ["GET_COMMSTATUS"],
+  getQueueSizes: ["GET_COMMSTATUS"],
+  getErrorCounts: ["GET_COMMSTATUS"],
+  getSignals: ["GET_MODEMSTATUS"],
+  setSignals: ["CLR_DTR", { dtr: false }],
+  sendBreak: ["SET_BREAK_ON", 1],
+  configure: ["SET_BAUD_RATE", { baudRate: 300 }],
+  discard: ["PURGE", "both"],
+};
+for (const [control, [request, argument]] of Object.entries(CONTROLS)) {
+  modelTest(`${control} reports an unplug that a read noticed first`, async (port) => {
+    await using link = await port.connect();
+    await aWhile();
+    port.overrides[request] = () => undefined;
+    const outcome = link.transport[control](argument).catch((error) => error);
+    await aWhile();
+    port.failures.read.push(STATUS.DEVICE_REMOVED);
+    port.kernel.pump();
+    assertInstanceOf(await outcome, DisconnectedError);
+  }, BOTH_WAYS);
+}
+
 modelTest("another failure is not an unplug", async (port) => {
   port.failures.read.push(STATUS.INSUFFICIENT_RESOURCES);
   await using link = await port.connect();
