@@ -28,8 +28,9 @@ export class SilenceTimer {
     this.#cancelWait = this.#outcome = undefined;
   }
 
-  /** Resolves when the silence now being timed, if any, is long enough or is broken. */
-  outcome(): Promise<void> | undefined {
+  /** If a silence that began at `sinceMs` or later is being timed, resolves when it is decided. */
+  outcome(sinceMs: number): Promise<void> | undefined {
+    if (this.#quietSinceMs < sinceMs) return undefined;
     return this.#cancelWait && (this.#outcome ??= Promise.withResolvers()).promise;
   }
 

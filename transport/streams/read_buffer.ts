@@ -130,11 +130,18 @@ export class ReadBuffer {
     }
   }
 
-  /** Comes before a timeout, since a reply may have come in time while the thread was busy. */
-  async lastLook(wanted: () => boolean): Promise<void> {
+  /**
+   * Comes before a timeout, since a reply may have come in time while the thread was busy. That goes
+   * for all input that was read from `dueMs` on, so a frame in it gets its gap. Says whether it may
+   * have served a read.
+   */
+  async lastLook(wanted: () => boolean, dueMs: number): Promise<boolean> {
     const before = this.received;
+    const sinceMs = Math.min(dueMs, performance.now());
     await this.catchUp(wanted);
-    if (this.received !== before && wanted()) await this.#silence?.outcome();
+    const gap = wanted() ? this.#silence?.outcome(sinceMs) : undefined;
+    if (gap) await gap;
+    return gap !== undefined || this.received !== before;
   }
 
   /** Serves `request` in its turn, unless the signal aborts or the time runs out first. */
@@ -157,8 +164,9 @@ export class ReadBuffer {
         // Later, since the reads behind this one may be about to abort with the same signal.
         queueMicrotask(() => this.serve());
       };
+      const start = performance.now();
       const timeOut = async (waitedMs: number, errorOf: () => unknown): Promise<void> => {
-        await this.lastLook(() => place.queued);
+        await this.lastLook(() => place.queued, start + waitedMs);
         if (!place.queued) return;
         queue.timedOutMs = waitedMs;
         giveUp(errorOf());
@@ -167,7 +175,6 @@ export class ReadBuffer {
         () => timeOut(timeoutMs, () => this.timeoutError(request.wanted(), queue, timeoutMs)),
         timeoutMs,
       );
-      const start = signal ? performance.now() : 0;
       let listening: Disposable | undefined = undefined;
       const tidily = (settle: (value: unknown) => void) => (value: unknown): void => {
         clearTimeout(timer);

@@ -1,6 +1,7 @@
 import { assertEquals, assertLess, assertRejects, assertStrictEquals } from "@std/assert";
 import { openSerial } from "../../../mod.ts";
 import { IdleGapStream } from "../../../transport/framing/mod.ts";
+import { runningClock } from "../../simulation/clock.ts";
 import { decode, encode } from "../../support/bytes.ts";
 import { scriptedConnection } from "../../support/scripted_channel.ts";
 import { eventually } from "../../support/waiting.ts";
@@ -95,6 +96,31 @@ wireTest("a reply that came while the thread was busy beats an exchange's timeou
     assertEquals(reply, "abc");
   }
 }, "the far end is written to through a socket");
+
+const FRAME_READS = {
+  "its own": (connection, read) => read(connection, { timeout: 10 }),
+  "an exchange's": (connection, read) => connection.exchange(read, { timeout: 10 }),
+};
+for (const [whose, limited] of Object.entries(FRAME_READS)) {
+  Deno.test(`a frame that a busy thread reads just before ${whose} timeout gets its gap`, async () => {
+    using _clock = runningClock(() => false);
+    const { connection, channel } = scriptedConnection();
+    setTimeout(() => (block(20), channel.feed("abc")), 5);
+    const frame = await limited(
+      connection,
+      (reader, options) => reader.readFrame(new IdleGapStream({ gapMs: 5 }), options),
+    );
+    assertEquals(decode(frame), "abc");
+  });
+
+  Deno.test(`a gap that began earlier does not prolong ${whose} timeout`, async () => {
+    using _clock = runningClock(() => false);
+    const { connection, channel } = scriptedConnection();
+    setTimeout(() => channel.feed("abc"), 7);
+    const read = (reader, options) => reader.readFrame(new IdleGapStream({ gapMs: 5 }), options);
+    await assertTimesOut(() => limited(connection, read), '"abc"');
+  });
+}
 
 Deno.test("a drain, a watch and an opening each take a timeout", async () => {
   await using link = await linked({ flowControl: "hardware" });

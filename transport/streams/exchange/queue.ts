@@ -142,7 +142,7 @@ export class ExchangeQueue {
 
   #attempt<T>({ signal, timeoutMs, settleMs }: Limits, attempt: Attempt<T>): Promise<T> {
     const { promise, resolve, reject } = Promise.withResolvers<T>();
-    const startMs = timeoutMs === undefined ? performance.now() : 0;
+    const startMs = performance.now();
     let over = false;
     let listening: Disposable | undefined = undefined;
 
@@ -159,10 +159,8 @@ export class ExchangeQueue {
     };
     const allowedMs = (): number => timeoutMs ?? performance.now() - startMs;
     const timeOut = async (errorOf: () => unknown): Promise<void> => {
-      const before = this.#buffer.received;
-      await this.#buffer.lastLook(() => !over);
-      // The attempt may need several steps to read what that brought.
-      if (this.#buffer.received !== before) await setImmediate();
+      // The attempt may need several steps to read what the look brings.
+      if (await this.#buffer.lastLook(() => !over, startMs + allowedMs())) await setImmediate();
       if (!over) end(allowedMs(), { error: errorOf() });
     };
 
