@@ -231,13 +231,15 @@ wireTest("a port outlives its streams", async () => {
   await using link = await openPort();
   const { readable, writable } = link.port;
   // On macOS, a pty's output has not left until it is read.
-  const received = receive(link.wire, 13);
+  const received = receive(link.wire, 8);
   await ReadableStream.from(["one ", encode("two ")]).pipeTo(writable);
+  // Before the abort, whose discard reaches what a pty has not yet handed to its other end.
+  assertEquals(decode(await received), "one two ");
   await link.port.writable.abort();
   await readable.cancel();
   assertNotStrictEquals(link.port.readable, readable);
   await link.port.writable.getWriter().write("three");
-  assertEquals(decode(await received), "one two three");
+  assertEquals(decode(await receive(link.wire, 5)), "three");
   await link.wire.write(encode("x"));
   assertEquals(decode((await link.port.readable.getReader().read()).value!), "x");
 });
