@@ -179,8 +179,12 @@ export function transportContract(subject: Subject) {
     link.transport.close();
     const echoed = await receive(link.far, subject.floodSize / 4);
     await link.far.write(concat([echoed, echoed, echoed, echoed]));
-    await receive(link.far, 2 * subject.floodSize - echoed.length);
+    await receive(link.far, 2 * subject.floodSize - echoed.length).catch((error) => {
+      // A socket that closes while input is still arriving resets its connection.
+      if (subject.kind !== "stream") throw error;
+    });
     assertEquals(await link.recorder.lost, null);
+    assertEquals(link.transport.bytesWritten, 2 * subject.floodSize);
     assertEquals(link.recorder.length, 0);
   });
 
