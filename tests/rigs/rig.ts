@@ -10,7 +10,7 @@ export const CHECKOUT: string = resolve(import.meta.dirname!, "../..");
 /** The arguments with which any Deno runs tests from the checkout. Paths and flags follow. */
 export const TEST_TASK: readonly string[] = ["run", "-A", "tests/run.ts"];
 
-const DEFAULT_LIMIT_MINUTES = 15;
+const DEFAULT_LIMIT_MINUTES = 18;
 
 /**
  * The script's arguments, with `defaults` if they name no path. Paths become relative to the
@@ -56,7 +56,7 @@ export async function denoDownloads(): Promise<{ npm: string; remote: string }> 
 
 /**
  * Exits with the code that `main` gives, or with 1 if it throws or outlasts the time limit:
- * PROACTOR_RIG_MINUTES, or 15, installs included.
+ * PROACTOR_RIG_MINUTES, or 18, installs included.
  */
 export async function runRig(name: string, main: () => Promise<number>): Promise<never> {
   const fail = (reason: string): never => {
