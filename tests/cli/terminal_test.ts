@@ -159,7 +159,11 @@ for (
   const [signal, code] of Object.entries({ SIGHUP: 129, SIGINT: 130, SIGQUIT: 131, SIGTERM: 143 })
 ) {
   terminalTest(`${signal} restores the terminal`, async () => {
-    await using terminal = await openTerminal(["monitor", "loop://"]);
+    // A script's background job ignores SIGQUIT. A child inherits that, but not a listener.
+    const listener = () => {};
+    Deno.addSignalListener(signal, listener);
+    await using terminal = await openTerminal(["monitor", "loop://"])
+      .finally(() => Deno.removeSignalListener(signal, listener));
     await terminal.screen.shows(BANNER);
     await terminal.assertRaw();
     terminal.kill(signal as Deno.Signal);
