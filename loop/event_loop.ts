@@ -15,7 +15,7 @@ import {
   reportException,
 } from "./base/exceptions.ts";
 import { ABORT_KEYS, timeoutOf } from "./base/timeout.ts";
-import { waiting } from "./completion/waiter.ts";
+import { waiting } from "./completion/busy_poll.ts";
 import { Watchers } from "./descriptor_watchers.ts";
 import type { Callback } from "./scheduling/callbacks.ts";
 import { Runner } from "./scheduling/runner.ts";

@@ -3,9 +3,8 @@ import { setImmediate } from "node:timers";
 import { runtimeEnded } from "../../ffi/runtime_end.ts";
 import { polled } from "../fairness.ts";
 import type { Backend } from "./backend.ts";
+import { BusyPoll, waiting } from "./busy_poll.ts";
 
-/** The longest spell of busy polling. Beyond this, sleeping costs less than it saves. */
-const POLL_MS = 0.1;
 /** A wait on the helper thread this short, hop included, might have been met by polling. */
 const SHORT_WAIT_MS = 0.25;
 /** How long completions may follow one another before timers get a turn. */
@@ -14,13 +13,8 @@ const SLICE_MS = 1;
 const SOCKET_SLICE_MS = 16;
 /** That turn spans many of the event loop's, which other work can make slow. */
 const LONGEST_PAUSE_MS = 5;
-/** After polling has failed time and again, one in this many short waits tries it anew. */
-const LONGEST_BACKOFF = 64;
 /** How often completions are looked for while nothing may keep the program alive. */
 const BACKGROUND_MS = 20;
-
-/** This thread's `loop.maxBlockMs`. */
-export const waiting = { maxBlockMs: POLL_MS };
 
 const settled = Promise.resolve();
 
@@ -43,8 +37,7 @@ export class Waiter {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #stopped: (() => void) | undefined;
   #polling = false;
-  #backoff = 0;
-  #shortWaitsToSkip = 0;
+  readonly #busyPoll = new BusyPoll();
   /** The last reading of the clock. One costs a twentieth of a slow message's whole handling. */
   #now = performance.now();
   #sliceEnd = 0;
@@ -165,19 +158,14 @@ export class Waiter {
 
   /** Polls for one spell, and stops polling for a while if that finds nothing. */
   #poll(): number {
-    const end = (this.#now = performance.now()) + Math.min(POLL_MS, waiting.maxBlockMs);
-    do {
-      const count = this.#backend.poll(0);
-      if (count > 0) {
-        this.#backoff = 0;
-        return count;
-      }
-    } while ((this.#now = performance.now()) < end);
+    const count = this.#busyPoll.run(this.#look, this.#now = performance.now());
+    if (count > 0) return count;
+    this.#now = performance.now();
     this.#polling = false;
-    this.#shortWaitsToSkip = this.#backoff;
-    this.#backoff = Math.min(2 * this.#backoff + 1, LONGEST_BACKOFF);
     return 0;
   }
+
+  readonly #look = (): number => this.#backend.poll(0);
 
   /** Sleeps on this thread, if that is allowed. */
   #block(): number {
@@ -190,7 +178,6 @@ export class Waiter {
   #noteWait(): void {
     const start = this.#now;
     this.#now = performance.now();
-    this.#polling = this.#now - start < SHORT_WAIT_MS && waiting.maxBlockMs > 0 &&
-      this.#shortWaitsToSkip-- <= 0;
+    this.#polling = this.#now - start < SHORT_WAIT_MS && this.#busyPoll.isWorthTrying();
   }
 }

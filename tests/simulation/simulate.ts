@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers";
 import { exceptions } from "../../loop/base/exceptions.ts";
 import type { Channel } from "../../loop/completion/channel.ts";
-import { waiting } from "../../loop/completion/waiter.ts";
+import { waiting } from "../../loop/completion/busy_poll.ts";
 import { Clock } from "./clock.ts";
 import { completionKernel } from "./completion_kernel.ts";
 import { DirectIoUser } from "./direct_io_user.ts";

@@ -39,6 +39,8 @@ export interface Syscalls {
   read(fd: number, buffer: Uint8Array, size: number): number;
   write(fd: number, bytes: Uint8Array, size: number): number;
   failureOf(result: number): OsFailure;
+  /** Polls briefly for a device to hold `wanted` bytes, where that costs less than an early read. */
+  awaitRefill?(fd: number, wanted: number): void;
   /** Gives a cheaper way to read a device that sends a steady stream, if there is one. */
   findBorrower?(): Borrower | undefined;
 }

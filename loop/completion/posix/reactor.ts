@@ -9,7 +9,7 @@ import { TTY } from "../../../ffi/linux/tty.ts";
 import { libc } from "../../../ffi/posix/libc.ts";
 import { C } from "../../../ffi/posix/system.ts";
 import { atRuntimeEnd } from "../../../ffi/runtime_end.ts";
-import { waiting } from "../waiter.ts";
+import { waiting } from "../busy_poll.ts";
 import type { Borrower } from "./kernel.ts";
 
 /**
