@@ -160,7 +160,7 @@ export class Descriptor implements Channel {
     let result = this.#syscalls.read(this.#fd, scratch, max);
     let count = Math.max(result, 0);
     while (result >= LONG_READ && count < max) {
-      // Two long reads in a row are a flood, which a slow device never causes.
+      // Only after two long reads in a row, so that a slow device pays nothing.
       if (count > result && this.#options.kind === "device") {
         this.#syscalls.awaitRefill?.(this.#fd, LONG_READ);
       }
