@@ -1,6 +1,7 @@
 import { assertEquals, assertGreaterOrEqual, assertRejects } from "@std/assert";
 import { delay } from "@std/async";
 import * as fc from "fast-check";
+import { polled } from "../../../loop/fairness.ts";
 import { IdleGapStream } from "../../../transport/framing/mod.ts";
 import { ascii, bytesOf, chunkSizes, forAll, split } from "./support.ts";
 
@@ -18,6 +19,9 @@ function open(options) {
 /** Timers fire in order, so this ends after every step of a 1 ms gap, however busy the machine. */
 async function silence() {
   for (let step = 0; step < 4; step++) await delay(2);
+  // The last step is a look for waiting input, which counts turns of the event loop and not time.
+  await polled();
+  await delay(0);
 }
 
 Deno.test("each burst is one frame, however it is split", async () => {
