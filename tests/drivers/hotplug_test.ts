@@ -10,7 +10,7 @@ import {
 import { linuxPortsUnder } from "../../transport/serial/listing/linux/ports.ts";
 import { ACM, clearWire, FTDI, SECOND_FTDI, UART } from "../rigs/qemu_devices.ts";
 import { KiB, pattern } from "../support/bytes.ts";
-import { countDescriptors } from "../support/script.ts";
+import { countDescriptors } from "../support/descriptors.ts";
 import { eventually, staysPending } from "../support/waiting.ts";
 import { watching } from "../transport/serial/listing/support.ts";
 import {

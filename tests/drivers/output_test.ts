@@ -15,7 +15,7 @@ import { openLocalDevice } from "../../transport/serial/devices/local.ts";
 import { checkOpenOptions } from "../../transport/serial/options.ts";
 import { ACM, clearWire, FTDI, UART } from "../rigs/qemu_devices.ts";
 import { assertSameBytes, concat, decode, encode, KiB, pattern } from "../support/bytes.ts";
-import { countDescriptors } from "../support/script.ts";
+import { countDescriptors } from "../support/descriptors.ts";
 import { aWhile, eventually, staysPending } from "../support/waiting.ts";
 import {
   everythingSent,

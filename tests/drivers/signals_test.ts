@@ -4,7 +4,7 @@ import { C } from "../../ffi/posix/linux_constants.ts";
 import { openSerial } from "../../mod.ts";
 import { Tty } from "../../transport/serial/devices/posix/tty.ts";
 import { ACM, clearWire, FTDI, UART } from "../rigs/qemu_devices.ts";
-import { countDescriptors } from "../support/script.ts";
+import { countDescriptors } from "../support/descriptors.ts";
 import { eventually } from "../support/waiting.ts";
 import {
   loopBack,

@@ -1,4 +1,5 @@
 import { readdirSync } from "node:fs";
+import { countDescriptors } from "../support/descriptors.ts";
 
 export interface Reading {
   descriptors: number;
@@ -37,7 +38,7 @@ function onWindows() {
 
 function onLinux() {
   return {
-    descriptors: readdirSync("/proc/self/fd").length,
+    descriptors: countDescriptors(),
     threads: readdirSync("/proc/self/task").length,
   };
 }

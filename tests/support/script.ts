@@ -30,8 +30,3 @@ export async function outputOf(child: Deno.ChildProcess) {
 export function runScript(source: string, flags?: string[], options?: Deno.CommandOptions) {
   return outputOf(startScript(source, flags, options));
 }
-
-/** How many descriptors this process has open. POSIX only. */
-export function countDescriptors() {
-  return [...Deno.readDirSync("/dev/fd")].length;
-}

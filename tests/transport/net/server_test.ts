@@ -10,7 +10,8 @@ import {
 } from "../../../mod.ts";
 import { keptAfterAbort } from "../../support/cost.ts";
 import { catchExceptions } from "../../support/recorder.ts";
-import { countDescriptors, MOD, runScript } from "../../support/script.ts";
+import { countDescriptors } from "../../support/descriptors.ts";
+import { MOD, runScript } from "../../support/script.ts";
 import { aWhile, eventually, staysPending } from "../../support/waiting.ts";
 import {
   ANY_PORT,

@@ -5,7 +5,8 @@ import { connectReadPipe, connectWritePipe } from "../../../transport/pipe/mod.t
 import { openWire } from "../../rigs/pty.ts";
 import { assertSameBytes, decode, encode, MiB, pattern, receive } from "../../support/bytes.ts";
 import { Recorder } from "../../support/recorder.ts";
-import { countDescriptors, outputOf, startScript } from "../../support/script.ts";
+import { countDescriptors } from "../../support/descriptors.ts";
+import { outputOf, startScript } from "../../support/script.ts";
 import { staysPending } from "../../support/waiting.ts";
 import {
   anonymousPipe,

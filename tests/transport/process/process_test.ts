@@ -17,7 +17,8 @@ import {
 } from "../../../transport/process/mod.ts";
 import { assertSameBytes, decode, MiB, pattern } from "../../support/bytes.ts";
 import { keptAfterAbort } from "../../support/cost.ts";
-import { countDescriptors, MOD, runScript } from "../../support/script.ts";
+import { countDescriptors } from "../../support/descriptors.ts";
+import { MOD, runScript } from "../../support/script.ts";
 import { eventually } from "../../support/waiting.ts";
 import { isWindows, posixTest, script, startProcess, STAYS, tempDir } from "./support.ts";
 

@@ -20,7 +20,8 @@ import {
 import { isWindows, openWire } from "../../rigs/pty.ts";
 import { decode, encode, receive } from "../../support/bytes.ts";
 import { Recorder } from "../../support/recorder.ts";
-import { countDescriptors, MOD, runScript } from "../../support/script.ts";
+import { countDescriptors } from "../../support/descriptors.ts";
+import { MOD, runScript } from "../../support/script.ts";
 import { stty } from "../../support/stty.ts";
 import { eventually } from "../../support/waiting.ts";
 import { openPort, OPTIONS, wireTest } from "./subject.ts";
