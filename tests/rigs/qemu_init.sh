@@ -24,6 +24,9 @@ for device in ttyUSB0 ttyUSB1 ttyACM0 ttyGS0; do
   timeout 60 sh -c "until [ -e /dev/$device ]; do sleep 0.1; done" ||
     { echo "/dev/$device did not appear"; exit 1; }
 done
+# Until its first open has finished, cdc_acm hangs up when the carrier drops. Closing ttyGS0 leaves
+# such a drop waiting for it, so this comes first.
+stty -F /dev/ttyACM0 clocal
 
 share() {
   mkdir -p "$2" && mount -t 9p -o ro,trans=virtio,cache=loose,msize=512000 "$1" "$2"
