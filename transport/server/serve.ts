@@ -10,8 +10,8 @@ import {
 } from "../../loop/base/checks.ts";
 import { usedAfterClose } from "../../loop/base/errors.ts";
 import { reportException } from "../../loop/base/exceptions.ts";
-import { withTimeout } from "../../loop/base/timeout.ts";
 import { startServer } from "../net/serve.ts";
+import { waitForClose } from "../net/server/server.ts";
 import type { Address, Server } from "../net/types.ts";
 import type { SerialPort } from "../serial/port.ts";
 import type { Connection } from "../streams/types.ts";
@@ -108,8 +108,7 @@ class PortServer implements Server {
   }
 
   waitClosed(options?: AbortOptions): Promise<void> {
-    const action = "wait for the server to close";
-    return withTimeout(options, action, (signal) => abortable(this.#closed, signal));
+    return waitForClose(this.#closed, options);
   }
 
   [Symbol.asyncDispose](): Promise<void> {

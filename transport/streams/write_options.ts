@@ -18,6 +18,8 @@ export function pacingOf({ byteDelay = 0, lineDelay = 0 }: WriteOptions): Pacing
 export function hasWriteOptions(options: WriteOptions | undefined): options is WriteOptions {
   // `chunks.map(write)` passes an index.
   if (options === undefined || options === null || typeof options === "number") return false;
+  // A WritableStream passes one to the `write` of its sink.
+  if (options instanceof WritableStreamDefaultController) return false;
   if (typeof options === "function") {
     throw new TypeError("write takes no callback: await port.write(data), then go on");
   }

@@ -2,11 +2,25 @@ import { abortable } from "../../../loop/base/abortable.ts";
 import type { AbortOptions } from "../../../loop/base/checks.ts";
 import { debug } from "../../../loop/base/debug.ts";
 import { reportException } from "../../../loop/base/exceptions.ts";
-import { withTimeout } from "../../../loop/base/timeout.ts";
+import { ABORT_KEYS, withTimeout } from "../../../loop/base/timeout.ts";
 import type { Link } from "../link.ts";
 import type { Listener } from "./listener.ts";
 import type { Greeter } from "../tls/server.ts";
 import type { Server } from "../types.ts";
+
+/** A server's `waitClosed`. As a callback it may be passed anything, which is then no options. */
+export function waitForClose(
+  closed: Promise<void>,
+  options: AbortOptions | undefined,
+): Promise<void> {
+  return withTimeout(
+    options?.constructor === Object || ABORT_KEYS.some((key) => key in Object(options))
+      ? options
+      : undefined,
+    "wait for the server to close",
+    (signal) => abortable(closed, signal),
+  );
+}
 
 /** Accepts on some listeners. Each handshake runs by itself, so no client waits for another. */
 export class SocketServer<A> implements Server<A> {
@@ -40,8 +54,7 @@ export class SocketServer<A> implements Server<A> {
   }
 
   waitClosed(options?: AbortOptions): Promise<void> {
-    const action = "wait for the server to close";
-    return withTimeout(options, action, (signal) => abortable(this.#closed, signal));
+    return waitForClose(this.#closed, options);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
