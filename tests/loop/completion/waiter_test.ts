@@ -1,14 +1,32 @@
-import { assert, assertEquals, assertLess, assertThrows } from "@std/assert";
-import { delay } from "@std/async";
-import { setImmediate } from "node:timers/promises";
+// The waiter decides by the time that has passed, so it runs on simulated time here. The event loop,
+// its sockets and the timers of node:timers are real.
+
+import { assert, assertEquals, assertLess, assertLessOrEqual, assertThrows } from "@std/assert";
+import { setImmediate, setTimeout } from "node:timers/promises";
 import type { Backend } from "../../../loop/completion/backend.ts";
 import { Waiter } from "../../../loop/completion/waiter.ts";
 import { getEventLoop } from "../../../loop/event_loop.ts";
-import { holdThread } from "../../support/cost.ts";
-import { aWhile, eventually } from "../../support/waiting.ts";
+import { Clock } from "../../simulation/clock.ts";
+
+const realWait = Atomics.wait;
+
+function holdInRealTime(ms: number) {
+  realWait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+}
+
+/** On Linux a loopback write has arrived when it returns. */
+const ARRIVAL_MS = Deno.build.os === "linux" ? 2 : 200;
+
+async function turnUntil(condition: () => boolean) {
+  for (let turn = 0; !condition(); turn++) {
+    assertLess(turn, 10_000, `Never came true: ${condition}`);
+    await setImmediate();
+  }
+}
 
 /** A back end that notes how it is waited on. `instant` keeps an event ready, up to `mostEvents`. */
 function start() {
+  const clock = new Clock();
   const seen = {
     instant: false,
     mostEvents: Infinity,
@@ -30,13 +48,22 @@ function start() {
       seen.delivered += count;
       if (seen.delivered >= seen.mostEvents) seen.instant = false;
       // As a reader that awaits its input does.
-      if (seen.workMs > 0) queueMicrotask(() => holdThread(seen.workMs));
+      if (seen.workMs > 0) queueMicrotask(() => clock.now += seen.workMs);
     },
     wake: () => pending.resolve(0),
     close() {},
   };
   const waiter = new Waiter(backend);
-  return { seen, event: () => pending.resolve(1), [Symbol.asyncDispose]: () => waiter.stop() };
+  return {
+    seen,
+    clock,
+    event: () => pending.resolve(1),
+    /** Gives something that must not happen its chance. */
+    async aWhile() {
+      for (let ms = 0; ms < 200; ms++, await setImmediate()) clock.advance(1);
+    },
+    [Symbol.asyncDispose]: () => waiter.stop().finally(() => clock[Symbol.dispose]()),
+  };
 }
 
 function withMaxBlock(ms: number) {
@@ -48,31 +75,31 @@ function withMaxBlock(ms: number) {
 
 Deno.test("with nothing happening there is one wait and no polling", async () => {
   await using run = start();
-  await aWhile();
+  await run.aWhile();
   assertEquals([run.seen.waits, run.seen.polls], [1, []]);
 });
 
 Deno.test("slow replies are never polled for", async () => {
   await using run = start();
   for (let i = 0; i < 20; i++) {
-    await delay(3);
+    await run.aWhile();
     run.event();
   }
-  await eventually(() => run.seen.delivered === 20);
-  assertEquals(run.seen.polls, []);
+  await run.aWhile();
+  assertEquals([run.seen.delivered, run.seen.polls], [20, []]);
 });
 
-Deno.test("fast replies are polled for, timers still fire, and polling stops when they do", async () => {
+Deno.test("fast replies are polled for, and polling stops when they do", async () => {
   await using run = start();
   run.seen.instant = true;
   run.event();
-  await eventually(() => run.seen.polls.length > 1000);
+  await turnUntil(() => run.seen.polls.length > 1000);
   assertLess(run.seen.waits, run.seen.delivered / 10);
   run.seen.instant = false;
   const waits = run.seen.waits;
-  await eventually(() => run.seen.waits > waits);
+  await turnUntil(() => run.seen.waits > waits);
   const polls = run.seen.polls.length;
-  await aWhile();
+  await run.aWhile();
   assertEquals(run.seen.polls.length, polls);
 });
 
@@ -83,12 +110,13 @@ Deno.test("a socket is served within a few slices while completions never pause"
   await using run = start();
   run.seen.instant = true;
   run.event();
-  await eventually(() => run.seen.polls.length > 0);
+  await turnUntil(() => run.seen.polls.length > 0);
   run.seen.workMs = 1;
   const waits = [];
   while (waits.length < 5) {
     const reading = server.read(new Uint8Array(1));
     await client.write(new Uint8Array(1));
+    holdInRealTime(ARRIVAL_MS);
     const before = run.seen.delivered;
     await reading;
     waits.push(run.seen.delivered - before);
@@ -104,13 +132,15 @@ for (const maxBlockMs of [0, 0.1, 5]) {
     using server = await listener.accept();
     await using run = start();
     const reading = server.read(new Uint8Array(1));
-    await aWhile();
-    // Work this slow is never taken for fast replies, so no polling starts.
+    await run.aWhile();
     Object.assign(run.seen, { instant: true, workMs: 6, mostEvents: 100 });
     const writing = client.write(new Uint8Array(1));
+    const timer = setTimeout(0);
+    holdInRealTime(ARRIVAL_MS);
     run.event();
-    await delay(0);
-    assertLess(run.seen.delivered, 5);
+    await timer;
+    // The first slice and the next fall in one turn, and each hands over two.
+    assertLessOrEqual(run.seen.delivered, 4);
     await Promise.all([reading, writing]);
     assertLess(run.seen.delivered, 30);
   });
@@ -123,7 +153,7 @@ Deno.test("slow turns of other work do not keep completions waiting behind the s
   let mostTurnsUnserved = 0;
   for (let turn = 0, unserved = 0; turn < 60; turn++) {
     const before = run.seen.delivered;
-    holdThread(3);
+    run.clock.advance(3);
     await setImmediate();
     unserved = run.seen.delivered > before ? 0 : unserved + 1;
     mostTurnsUnserved = Math.max(mostTurnsUnserved, unserved);
@@ -134,9 +164,9 @@ Deno.test("slow turns of other work do not keep completions waiting behind the s
 Deno.test("maxBlockMs lets the loop sleep on its own thread, then hand over", async () => {
   using _setting = withMaxBlock(5);
   await using run = start();
-  await delay(3);
+  run.clock.advance(3);
   run.event();
-  await eventually(() => run.seen.waits === 2);
+  await turnUntil(() => run.seen.waits === 2);
   assertEquals(run.seen.polls, [5]);
 });
 
