@@ -33,8 +33,10 @@ loopTest("a callback that schedules itself starves no timer", async (loop) => {
   const again = () => loop.callSoon(again);
   again();
   let fired = false;
-  setTimeout(() => loop.stop(), 5);
-  loop.callLater(1, () => fired = true);
+  loop.callLater(1, () => {
+    fired = true;
+    setTimeout(() => loop.stop());
+  });
   await loop.runForever();
   assert(fired);
 });
