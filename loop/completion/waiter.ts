@@ -36,6 +36,7 @@ export class Waiter {
   #keepAlive = true;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #stopped: (() => void) | undefined;
+  #endPause: (() => void) | undefined;
   #polling = false;
   readonly #busyPoll = new BusyPoll();
   /** The last reading of the clock. One costs a twentieth of a slow message's whole handling. */
@@ -55,6 +56,7 @@ export class Waiter {
     clearTimeout(this.#timer);
     if (this.#state === "in the background") return settled;
     this.#wake();
+    this.#endPause?.();
     return new Promise((resolve) => this.#stopped = resolve);
   }
 
@@ -130,7 +132,9 @@ export class Waiter {
   }
 
   readonly #pauseForSockets = async (): Promise<void> => {
+    if (this.#isOver()) return;
     const { promise, resolve } = Promise.withResolvers<void>();
+    this.#endPause = resolve;
     const timer = setTimeout(resolve, LONGEST_PAUSE_MS);
     polled().then(resolve);
     await promise;

@@ -54,15 +54,18 @@ function start() {
     close() {},
   };
   const waiter = new Waiter(backend);
+  let stopping: Promise<void> | undefined;
+  const stop = () => stopping ??= waiter.stop();
   return {
     seen,
+    stop,
     clock,
     event: () => pending.resolve(1),
     /** Gives something that must not happen its chance. */
     async aWhile() {
       for (let ms = 0; ms < 200; ms++, await setImmediate()) clock.advance(1);
     },
-    [Symbol.asyncDispose]: () => waiter.stop().finally(() => clock[Symbol.dispose]()),
+    [Symbol.asyncDispose]: () => stop().finally(() => clock[Symbol.dispose]()),
   };
 }
 
@@ -160,6 +163,21 @@ Deno.test("slow turns of other work do not keep completions waiting behind the s
   }
   assertLess(mostTurnsUnserved, 10);
 });
+
+for (const when of ["just before", "during"]) {
+  Deno.test(`a stop ${when} the pause for sockets is done in one turn, and leaves no timer`, async () => {
+    await using run = start();
+    await run.aWhile();
+    Object.assign(run.seen, { instant: true, workMs: 20 });
+    run.event();
+    // Microtasks alone bring the second delivery, which uses up the sockets' slice.
+    for (let microtask = 0; microtask < 10; microtask++) await Promise.resolve();
+    assertEquals(run.seen.delivered, 2);
+    if (when === "during") await turnUntil(() => run.clock.pendingTimers > 0);
+    const first = await Promise.race([run.stop(), setImmediate().then(() => setImmediate("turn"))]);
+    assertEquals([first, run.clock.pendingTimers], [undefined, 0]);
+  });
+}
 
 Deno.test("maxBlockMs lets the loop sleep on its own thread, then hand over", async () => {
   using _setting = withMaxBlock(5);
