@@ -10,9 +10,9 @@ export async function eventually(condition: () => boolean | Promise<boolean>, ti
   }
 }
 
-/** Gives something that must not happen its chance. On a slow machine this only proves less. */
-export function aWhile() {
-  return delay(40);
+/** Gives what is under way its chance. It goes in steps, so that one stall cannot use it all up. */
+export async function aWhile() {
+  for (let step = 0; step < 8; step++) await delay(5);
 }
 
 /** Whether `promise` is still unsettled after a while. */

@@ -1,7 +1,7 @@
 import { assertEquals, assertLess, assertRejects, assertStrictEquals } from "@std/assert";
 import { openSerial } from "../../../mod.ts";
 import { IdleGapStream } from "../../../transport/framing/mod.ts";
-import { runningClock } from "../../simulation/clock.ts";
+import { Clock, runningClock } from "../../simulation/clock.ts";
 import { decode, encode } from "../../support/bytes.ts";
 import { scriptedConnection } from "../../support/scripted_channel.ts";
 import { eventually } from "../../support/waiting.ts";
@@ -135,8 +135,10 @@ Deno.test("a drain, a watch and an opening each take a timeout", async () => {
 
   using mute = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   const url = `rfc2217://127.0.0.1:${mute.addr.port}`;
+  using clock = new Clock(performance.now());
   const opening = assertTimesOut(() => openSerial(url, { baudRate: 1, timeout: 300 }), "open");
   using conn = await mute.accept();
+  clock.advance(301);
   await opening;
   // The opening that was given up lets go of its socket.
   while (await conn.read(new Uint8Array(64)).catch(() => null) !== null);

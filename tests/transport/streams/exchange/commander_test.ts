@@ -1,6 +1,7 @@
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { delay } from "@std/async";
 import { Commander, DisconnectedError, IncompleteReadError } from "../../../../mod.ts";
+import { runningClock } from "../../../simulation/clock.ts";
 import { decode, encode } from "../../../support/bytes.ts";
 import { scriptedConnection } from "../../../support/scripted_channel.ts";
 import { eventually } from "../../../support/waiting.ts";
@@ -109,6 +110,7 @@ Deno.test("commands, sends and exchanges take turns, and the echo of a send is n
 });
 
 Deno.test("a timeout shows what came, and the late rest is unsolicited", async () => {
+  using _clock = runningClock(() => false);
   await using link = await linked();
   using modem = new Commander(link.port, MODEM);
   const controller = new AbortController();
