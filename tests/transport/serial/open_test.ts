@@ -178,7 +178,6 @@ wireTest("a port can be reopened from inside connectionLost", async () => {
 });
 
 wireTest("an abort while opening is one rejection, and the late handle is closed", async () => {
-  await using wire = await openWire();
   const { dlopen } = Deno;
   let loaded = 0;
   using _counting = stub(Deno, "dlopen", (...args) => {
@@ -186,17 +185,21 @@ wireTest("an abort while opening is one rejection, and the late handle is closed
     loaded++;
     return { symbols: library.symbols, close: () => (loaded--, library.close()) };
   });
-  const stop = new AbortController();
   let made = 0;
-  const opening = createSerialConnection(() => (made++, {}), wire.path, {
-    ...OPTIONS,
-    signal: stop.signal,
-  });
-  stop.abort();
-  assertStrictEquals(await assertRejects(() => opening), stop.signal.reason);
-  await eventually(() =>
-    openSerial(wire.path, OPTIONS).then((port) => port.close()).then(() => true, () => false)
-  );
+  {
+    // A wire holds the libraries too.
+    await using wire = await openWire();
+    const stop = new AbortController();
+    const opening = createSerialConnection(() => (made++, {}), wire.path, {
+      ...OPTIONS,
+      signal: stop.signal,
+    });
+    stop.abort();
+    assertStrictEquals(await assertRejects(() => opening), stop.signal.reason);
+    await eventually(() =>
+      openSerial(wire.path, OPTIONS).then((port) => port.close()).then(() => true, () => false)
+    );
+  }
   // The second open may have overtaken the first. The libraries go with the last handle.
   await eventually(() => loaded === 0);
   assertEquals(made, 0);
