@@ -84,20 +84,23 @@ Deno.test("with nothing happening there is one wait and no polling", async () =>
 
 Deno.test("slow replies are never polled for", async () => {
   await using run = start();
+  await run.aWhile();
   for (let i = 0; i < 20; i++) {
-    await run.aWhile();
+    run.clock.advance(3);
     run.event();
+    await setImmediate();
   }
   await run.aWhile();
   assertEquals([run.seen.delivered, run.seen.polls], [20, []]);
 });
 
-Deno.test("fast replies are polled for, and polling stops when they do", async () => {
+Deno.test("fast replies are polled for, timers still fire, and polling stops when they do", async () => {
   await using run = start();
   run.seen.instant = true;
   run.event();
   await turnUntil(() => run.seen.polls.length > 1000);
   assertLess(run.seen.waits, run.seen.delivered / 10);
+  await setTimeout(2);
   run.seen.instant = false;
   const waits = run.seen.waits;
   await turnUntil(() => run.seen.waits > waits);
