@@ -15,6 +15,7 @@ import {
   outputLines,
   readRegister,
 } from "./support.ts";
+import { holdThread } from "../support/cost.ts";
 
 const BREAK_BIT = 0x40;
 const MODEM_INTERRUPT_BIT = 0x08;
@@ -55,12 +56,11 @@ Deno.test("watchSignals notices a pulse that is over before it looks", async () 
   const changes = port.watchSignals();
   await port.getSignals();
   // The gadget raises DCD and DSR while it is open. No sample is taken while this thread is held.
-  const holdThread = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400);
   {
     using _gadget = openRaw(ACM.farEnd);
-    holdThread();
+    holdThread(400);
   }
-  holdThread();
+  holdThread(400);
   assertEquals((await nextOf(changes)).changed, ["dsr", "dcd"]);
   await changes.return!();
 });

@@ -6,13 +6,14 @@ import { checkOpenOptions } from "../../../transport/serial/options.ts";
 import { DeviceTransport } from "../../../transport/serial/transport.ts";
 import { Recorder } from "../../support/recorder.ts";
 import { ScriptedChannel } from "../../support/scripted_channel.ts";
+import { holdThread } from "../../support/cost.ts";
 
 Deno.test("time for which the thread was held does not count as a stall", async () => {
   const timeoutMs = 16;
   const work = Promise.withResolvers<void>();
   let looks = 0;
   const progress = () => {
-    if (++looks === 2) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2 * timeoutMs);
+    if (++looks === 2) holdThread(2 * timeoutMs);
     if (looks === 3) work.resolve();
     return Promise.resolve("the same");
   };

@@ -3,6 +3,7 @@ import { DisconnectedError } from "../../../loop/base/errors.ts";
 import { StreamTransport } from "../../../transport/core/stream_transport.ts";
 import type { Protocol } from "../../../transport/core/types.ts";
 import { decode, encode } from "../../support/bytes.ts";
+import { holdThread } from "../../support/cost.ts";
 import { catchExceptions, Recorder } from "../../support/recorder.ts";
 import { ScriptedChannel } from "../../support/scripted_channel.ts";
 import { aWhile } from "../../support/waiting.ts";
@@ -138,7 +139,7 @@ Deno.test("a thread that is held after a failure loses none of the last input", 
   const { channel, recorder, transport } = connect();
   transport.pauseReading();
   channel.onHangUp!(new DisconnectedError("gone"));
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300);
+  holdThread(300);
   await new Promise((resolve) => setTimeout(resolve));
   assert(channel.reading, "it gave up reading");
   await channel.feed("last", new Error("read failed"));

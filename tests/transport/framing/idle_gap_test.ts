@@ -4,6 +4,7 @@ import * as fc from "fast-check";
 import { polled } from "../../../loop/fairness.ts";
 import { IdleGapStream } from "../../../transport/framing/mod.ts";
 import { ascii, bytesOf, chunkSizes, forAll, split } from "./support.ts";
+import { holdThread } from "../../support/cost.ts";
 
 const HOUR_MS = 3_600_000;
 
@@ -92,7 +93,7 @@ Deno.test("a busy thread makes no gap before input that was waiting", async () =
   await writer.write(ascii("a"));
   // This is due after the gap's timer, and both are overdue by the time the thread is free.
   setTimeout(() => writer.write(ascii("b")), 3);
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+  holdThread(20);
   assertEquals(await next(), ascii("ab"));
 });
 

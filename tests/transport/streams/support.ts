@@ -31,8 +31,3 @@ export async function assertTimesOut(call: () => Promise<unknown>, message = "ti
   assertEquals(error.name, "TimeoutError");
   return error;
 }
-
-/** Holds the thread, as a long computation would. */
-export function block(ms: number) {
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
-}

@@ -3,10 +3,11 @@ import { openSerial } from "../../../mod.ts";
 import { IdleGapStream } from "../../../transport/framing/mod.ts";
 import { Clock, runningClock } from "../../simulation/clock.ts";
 import { decode, encode } from "../../support/bytes.ts";
+import { holdThread } from "../../support/cost.ts";
 import { scriptedConnection } from "../../support/scripted_channel.ts";
 import { eventually } from "../../support/waiting.ts";
 import { openPort, wireTest } from "../serial/subject.ts";
-import { assertTimesOut, block, linked } from "./support.ts";
+import { assertTimesOut, linked } from "./support.ts";
 
 Deno.test("a timeout names the port and the wait, shows what came, and consumes nothing", async () => {
   const { connection, channel } = scriptedConnection();
@@ -74,7 +75,7 @@ for (const [means, limit] of Object.entries(LIMITS)) {
       // The write is made at once, and the read cannot hear of it before its timer is due.
       link.wire.write(encode("OK\n"));
       const line = link.port.readLine(limit());
-      block(30);
+      holdThread(30);
       assertEquals(await line, "OK");
     }
   }, "the far end is written to through a socket");
@@ -90,7 +91,7 @@ wireTest("a reply that came while the thread was busy beats an exchange's timeou
   for (const read of reads) {
     const reply = await link.port.exchange((turn) => {
       link.wire.write(encode("abc"));
-      block(120);
+      holdThread(120);
       return read(turn);
     }, { timeout: 100 });
     assertEquals(reply, "abc");
@@ -105,7 +106,7 @@ for (const [whose, limited] of Object.entries(FRAME_READS)) {
   Deno.test(`a frame that a busy thread reads just before ${whose} timeout gets its gap`, async () => {
     using _clock = runningClock(() => false);
     const { connection, channel } = scriptedConnection();
-    setTimeout(() => (block(20), channel.feed("abc")), 5);
+    setTimeout(() => (holdThread(20), channel.feed("abc")), 5);
     const frame = await limited(
       connection,
       (reader, options) => reader.readFrame(new IdleGapStream({ gapMs: 5 }), options),

@@ -2,6 +2,7 @@ import { assertEquals, assertInstanceOf, assertRejects } from "@std/assert";
 import { DisconnectedError } from "../../../../../loop/base/errors.ts";
 import { openSerial } from "../../../../../transport/serial/port.ts";
 import { assertSameBytes, encode, KiB, pattern } from "../../../../support/bytes.ts";
+import { holdThread } from "../../../../support/cost.ts";
 import { MOD, runScript } from "../../../../support/script.ts";
 import { eventually } from "../../../../support/waiting.ts";
 import { listen } from "./server.ts";
@@ -97,7 +98,7 @@ Deno.test("a reader that keeps the thread busy gets all that came before a hang-
   await assertRejects(async () => {
     for await (const chunk of link.port.readable) {
       got.push(chunk);
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300);
+      holdThread(300);
     }
   }, DisconnectedError);
   assertSameBytes(await new Blob(got).bytes(), bytes);
